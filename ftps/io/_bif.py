@@ -1,258 +1,283 @@
-"""Bayesian networks in the interchange format BIF."""
+"""Bayesian networks in the interchange format BIF.
+
+Writers put names into a file as they are, brackets and commas included. So a list of names is kept
+as text, and is cut in the first way that agrees with what the file declares.
+"""
 
 import graphlib
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ftps.factors._variables import listing
-from ftps.io._numbers import read_logs, whole_number
+from ftps.io._cells import cut_plain
+from ftps.io._numbers import read_logs
 from ftps.io._text import Text, shown
 
-_START = re.compile(
-    r"^[ \t]*(?:(?:network|variable)\b[^{};]{0,200}\{|probability\s*\()", re.MULTILINE
+# Two slashes are no comment in a URL, or within a word of a statement that goes on.
+_COMMENT = re.compile(
+    r'"[^"\n]*"|(/\*(?s:.*?)\*/|//(?<!://)(?!(?<=\w//)\w.*[;{]).*|^[ \t]*[#%].*)', re.MULTILINE
 )
-_TOKEN = re.compile(
-    r"""(?P<skip> /\*.*?\*/ | //[^\n]* | ^[ \t]*[\#%][^\n]* )
-    | "(?P<quoted>[^"\n]*)"
-    | (?P<mark>[{}()\[\];,|])
-    | (?P<word>(?:://|(?!//|/\*)[^\s{}()\[\];,|])+)
-    | (?P<newline>\n)""",
-    re.DOTALL | re.MULTILINE | re.VERBOSE,
+_BLOCK = re.compile(
+    r"""(?:^|(?<=[};]))[ \t]*(?:
+        network\b[^{}\n]*\s*\{[^}]*\}
+        | variable\s+(?P<variable>[^{}\n]*[^{}\s])\s*\{
+        | probability\s*\((?P<head>(?:[^{}\n]|\n(?!\s*probability\s*\())*)\)\s*\{)""",
+    re.MULTILINE | re.VERBOSE,
 )
+_BROKEN_BLOCK = re.compile(
+    r".*[{}].*|^[ \t]*(?:variable|probability|potential|node)\b[ \t]*(?:\([^)\n]*|\S*)\s*\Z", re.M
+)
+# The statements within a block. Each pattern also takes a property, and the block's closing brace.
+_STATEMENT = r'[\s;]*(?:{}|property\b(?:"[^"\n]*"|[^;])*;|(?P<end>\}}))'
+_STATES = re.compile(
+    _STATEMENT.format(
+        r"type\s+discrete\s*\[?\s*(?P<count>\d+)\s*\]?\s*\{(?P<states>.*?)\}(?=\s*(?:[;}]|property))"
+    ),
+    re.DOTALL,
+)
+_ROW = re.compile(
+    _STATEMENT.format(
+        r"(?:\((?P<key>[^\n]*?|[^;]*?)\)|(?P<word>table|default))(?P<numbers>[^;(){}]*);"
+    )
+)
+_QUOTED, _INTERVAL = r'"[^"\n]*"|', r"[(\[\]][^()\[\]]*[)\[\]]|"
+_NAMES = [
+    re.compile(rf"(?:{_QUOTED}{kept}(?!{separator}).)+|{separator}", re.DOTALL)
+    for separator in (r"([,|])", r"(,)", r"(,\s|\s\|\s)", r"([\s,|])")
+    for kept in (_INTERVAL, "")
+]
 _SUM_TOLERANCE = 0.05  # chances are often written to two digits
 
 
-def is_bif(text: Text) -> bool:
-    # The test for a brace spares a long UAI file the search.
-    return "{" in text.content and _START.search(text.content) is not None
+def _unquoted(name: str) -> str:
+    name = re.sub(r"\s*\n\s*", " ", name) if "\n" in name else name
+    return name[1:-1] if len(name) > 1 and name[0] == name[-1] == '"' else name
 
 
-@dataclass(slots=True)
-class _Token:
-    text: str
-    line: int
-    is_mark: bool
+def _cuts(names: str) -> Iterator[list[str]]:
+    """The ways to cut a list of names, from the likeliest. Older files part them by spaces."""
+    for pattern in _NAMES:
+        found = (each[0].strip() for each in pattern.finditer(names) if not each.lastindex)
+        yield [_unquoted(name) for name in found if name]
 
 
-@dataclass
-class _Block:
-    """The chances of the first of `names`, given the others."""
-
-    names: list[str]
-    line: int
-    # Each has the parents' states, or "table" or "default"; then its line, and its numbers.
-    entries: list[tuple[list[_Token] | str, int, list[_Token]]] = field(default_factory=list)
-
-
-def _tokenise(text: Text) -> list[_Token]:
-    source = text.content
-    start = _START.search(source)
-    tokens, line = [], 1
-    for found in _TOKEN.finditer(source):
-        kind = found.lastgroup or ""
-        if kind in ("skip", "newline"):
-            line += found[0].count("\n")
-        elif start is not None and found.start() >= start.start():  # what precedes is a title
-            tokens.append(_Token(found[kind], line, kind == "mark"))
-    return tokens
-
-
-def _names(tokens: list[_Token], count: int | None = None) -> list[str]:
-    """Parted by commas, so that a name may have spaces; or else, as in older files, by spaces."""
-    groups: list[list[str]] = [[]]
-    for token in tokens:
-        if token.is_mark and token.text in ",|":
-            groups.append([])
-        else:
-            groups[-1].append(token.text)
-    if len(groups) == 1 and count != 1:
-        return groups[0]
-    return [" ".join(words) for words in groups if words]
+class _Probability(NamedTuple):
+    head: str  # the child, and then its parents
+    offset: int
+    rows: list[re.Match[str]]
 
 
 class BayesianNetwork:
+    """`states` has each variable's state names, in the order of the file."""
+
     def __init__(self, text: Text) -> None:
-        self._text, self._tokens, self._next = text, _tokenise(text), 0
-        self.states: dict[str, list[str]] = {}
-        self._lines: dict[str, int] = {}
-        self._blocks: dict[str, _Block] = {}
-        while self._next < len(self._tokens):
-            keyword = self._take("a block")
-            if keyword.text == "network":
-                self._until("{", "the network's {")
-                self._until("}", "the network's }")
-            elif keyword.text == "variable":
-                self._read_variable(keyword.line)
-            elif keyword.text == "probability":
-                self._read_probability(keyword.line)
-            elif keyword.text != ";":
-                raise text.error(
-                    keyword.line,
-                    f"expected network, variable or probability, got {shown(keyword.text)}",
-                )
-        self._check_graph()
-
-    def _take(self, what: str) -> _Token:
-        if self._next == len(self._tokens):
-            raise self._text.error(self._tokens[-1].line, f"the file ends before {what}")
-        self._next += 1
-        return self._tokens[self._next - 1]
-
-    def _until(self, mark: str, what: str) -> list[_Token]:
-        """The tokens before the next `mark` that is not inside round brackets of their own."""
-        found: list[_Token] = []
-        depth = 0
-        while True:
-            token = self._take(what)
-            if token.is_mark:
-                if token.text == mark and (depth == 0 or mark != ")"):
-                    return found
-                depth += (token.text == "(") - (token.text == ")")
-            found.append(token)
-
-    def _read_variable(self, line: int) -> None:
-        name = " ".join(token.text for token in self._until("{", "a variable's {"))
-        if name in self._lines:
-            raise self._text.error(line, f"variable {name!r} is also on line {self._lines[name]}")
-        self._lines[name], end = line, f"the end of variable {name!r}"
-        while (token := self._take(end)).text != "}":
-            if token.text == "type":
-                self._read_states(name, token.line, end)
-            elif token.text == "property":
-                self._until(";", end)
-            elif token.text != ";":
-                raise self._text.error(token.line, f"expected {end}, got {shown(token.text)}")
-        if name not in self.states:
-            raise self._text.error(line, f"variable {name!r} lists no states")
-
-    def _read_states(self, name: str, line: int, end: str) -> None:
-        kind = [token.text for token in self._until("{", end) if not token.is_mark]
-        count = whole_number(kind[1]) if len(kind) == 2 and kind[0] == "discrete" else None
-        if count is None or count < 1:
-            raise self._text.error(line, f"variable {name!r} needs `type discrete [ count ]`")
-        states = self.states[name] = _names(self._until("}", end), count)
-        if len(states) != count:
-            raise self._text.error(
-                line, f"variable {name!r} claims {count:,} states, but lists {len(states):,}"
+        self._text, self._source = text, text.content
+        if any(mark in self._source for mark in "/#%"):
+            # Comments turn to spaces, so that an offset still gives a line of the file.
+            self._source = _COMMENT.sub(
+                lambda found: re.sub(r".", " ", found[0]) if found[1] else found[0], self._source
             )
-        if len(set(states)) < count:
-            twice = next(state for state in states if states.count(state) > 1)
-            raise self._text.error(line, f"variable {name!r} has the state {twice!r} twice")
-
-    def _read_probability(self, line: int) -> None:
-        self._until("(", "a probability's variables")
-        head = self._until(")", "the end of a probability's variables")
-        whole = _names(head, 1)
-        block = _Block(whole if len(whole) != 1 or whole[0] in self.states else _names(head), line)
-        if not block.names:
-            raise self._text.error(line, "this probability names no variable")
-        child = block.names[0]
-        if self._blocks.setdefault(child, block) is not block:
-            before = self._blocks[child].line
-            raise self._text.error(line, f"{child!r} also has a probability on line {before}")
-        end = f"the end of the probability of {child!r}"
-        self._until("{", end)
-        while (token := self._take(end)).text != "}":
-            if token.text in ("(", "table", "default"):
-                key = self._until(")", end) if token.text == "(" else token.text
-                numbers = [each for each in self._until(";", end) if each.text != ","]
-                block.entries.append((key, token.line, numbers))
-            elif token.text == "property":
-                self._until(";", end)
-            elif token.text != ";":
-                raise self._text.error(
-                    token.line, f"expected table, default or (states), got {shown(token.text)}"
+        self.states: dict[str, dict[str, int]] = {}
+        self._offsets: dict[str, int] = {}
+        self._lists: dict[tuple[int, str], dict[str, int]] = {}
+        probabilities, place = [], 0
+        while block := _BLOCK.search(self._source, place):
+            if place and block.start() > place + 1:  # what precedes the first block is a title
+                self._pass_over(place, block.start())
+            place = block.end()
+            if block["variable"]:
+                place = self._read_variable(_unquoted(block["variable"]), block.end())
+            elif (head := block["head"]) is not None:
+                rows, place = self._statements(
+                    _ROW, block.end(), head, "table, default or (states)"
                 )
+                probabilities.append(_Probability(head, block.start("head"), rows))
+        self._pass_over(place, len(self._source))
+        self._families = self._find_families(probabilities)
 
-    def _check_graph(self) -> None:
-        for block in self._blocks.values():
-            for name in block.names:
-                if name not in self.states:
-                    raise self._text.error(block.line, f"{name!r} is not a declared variable")
-                if block.names.count(name) > 1:
-                    raise self._text.error(block.line, f"this lists variable {name!r} twice")
+    def _error(self, offset: int, cause: str) -> ValueError:
+        return self._text.error(self._text.line_at(offset), cause)
+
+    def _pass_over(self, start: int, end: int) -> None:
+        """Text between blocks is a remark, unless it may be what is left of a block."""
+        if found := _BROKEN_BLOCK.search(self._source, start, end):
+            cause = f"expected network, variable or probability, got {shown(found[0].strip())}"
+            raise self._error(found.start(), cause)
+
+    def _statements(
+        self, pattern: re.Pattern[str], place: int, owner: str, expected: str
+    ) -> tuple[list[re.Match[str]], int]:
+        """A block's statements other than properties, and the offset of its end."""
+        statements: list[re.Match[str]] = []
+        source = self._source
+        while found := pattern.match(source, place):
+            place = found.end()
+            if found.lastgroup == "end":
+                return statements, place
+            if found.lastgroup:
+                statements.append(found)
+        rest = source[place:].lstrip("; \t\n")
+        if "}" in rest:
+            got = shown(rest.partition("\n")[0])
+            raise self._error(len(source) - len(rest), f"expected {expected}, got {got}")
+        kind = "variable" if pattern is _STATES else "the probability of"
+        cause = f"the file ends before the end of {kind} {owner.partition('|')[0].strip()!r}"
+        raise self._error(len(source.rstrip()), cause)
+
+    def _read_variable(self, name: str, offset: int) -> int:
+        if self._offsets.setdefault(name, offset) != offset:
+            before = self._text.line_at(self._offsets[name])
+            raise self._error(offset, f"variable {name!r} is also on line {before}")
+        types, end = self._statements(_STATES, offset, name, "`type discrete [ count ] { states }`")
+        if not types or not (count := int(types[-1]["count"])):
+            raise self._error(offset, f"variable {name!r} lists no states")
+        listed, offset = types[-1]["states"], types[-1].start("count")
+        if (count, listed) in self._lists:  # most variables share their states with another
+            self.states[name] = self._lists[count, listed]
+            return end
+        states = next((cut for cut in _cuts(listed) if len(cut) == count), None)
+        if states is None:
+            cause = f"claims {count:,} states, but lists {len(next(_cuts(listed))):,}"
+            raise self._error(offset, f"variable {name!r} {cause}")
+        numbers = {state: number for number, state in enumerate(states)}
+        self.states[name] = self._lists[count, listed] = numbers
+        if len(numbers) < count:
+            twice = next(state for number, state in enumerate(states) if numbers[state] != number)
+            raise self._error(offset, f"variable {name!r} has the state {twice!r} twice")
+        return end
+
+    def _names_in(self, head: str, offset: int) -> list[str]:
+        plain = [name.strip() for name in head.replace("|", ",").split(",")]
+        for names in chain([[head.strip()], plain], _cuts(head)):
+            if names and all(name in self.states for name in names):
+                for name in names if len(set(names)) < len(names) else ():
+                    if names.count(name) > 1:
+                        raise self._error(offset, f"this lists variable {name!r} twice")
+                return names
+        for name in next(_cuts(head)):
+            if name not in self.states:
+                raise self._error(offset, f"{name!r} is not a declared variable")
+        raise self._error(offset, "this probability names no variable")
+
+    def _find_families(
+        self, probabilities: list[_Probability]
+    ) -> dict[str, tuple[list[str], _Probability]]:
+        """Each variable's parents and its probability, checked to form a Bayesian network."""
+        families: dict[str, tuple[list[str], _Probability]] = {}
+        for block in probabilities:
+            child, *parents = self._names_in(block.head, block.offset)
+            if (first := families.setdefault(child, (parents, block))[1]) is not block:
+                before = self._text.line_at(first.offset)
+                raise self._error(
+                    block.offset, f"{child!r} also has a probability on line {before}"
+                )
         if not self.states:
             raise self._text.error(None, "the file declares no variable")
-        for name, line in self._lines.items():
-            if name not in self._blocks:
-                raise self._text.error(
-                    line, f"variable {name!r} has no probability; is the file cut short?"
-                )
-        parents = {child: block.names[1:] for child, block in self._blocks.items()}
+        for name, offset in self._offsets.items():
+            if name not in families:
+                cause = f"variable {name!r} has no probability; is the file cut short?"
+                raise self._error(offset, cause)
         try:
-            graphlib.TopologicalSorter(parents).prepare()
+            graphlib.TopologicalSorter({name: own[0] for name, own in families.items()}).prepare()
         except graphlib.CycleError as error:
-            cycle = error.args[1]
-            raise self._text.error(
-                self._blocks[cycle[0]].line, f"the arcs form a cycle: {' -> '.join(cycle)}"
-            ) from None
+            cause = f"the arcs form a cycle: {' -> '.join(error.args[1])}"
+            raise self._error(families[error.args[1][0]][1].offset, cause) from None
+        return {name: families[name] for name in self.states}
 
-    def factors(self) -> list[tuple[list[str], NDArray[np.float64]]]:
-        """Each variable's parents and then itself, with its table of logs."""
-        blocks = [self._blocks[name] for name in self.states]
-        return [([*block.names[1:], block.names[0]], self._logs(block)) for block in blocks]
+    def factors(self) -> tuple[list[list[str]], NDArray[np.float64]]:
+        """Each variable's parents and then itself; and the tables of logs, end to end."""
+        logs, counts = self._logs([row for _, own in self._families.values() for row in own.rows])
+        tables, first, start = [], 0, 0
+        for child, (parents, block) in self._families.items():
+            own = counts[first : (first := first + len(block.rows))]
+            numbers = logs[start : (start := start + sum(own))]
+            tables.append(self._table(child, parents, block, own, numbers))
+        scopes = [[*parents, child] for child, (parents, _) in self._families.items()]
+        return scopes, np.concatenate(tables, axis=None)
 
-    def _logs(self, block: _Block) -> NDArray[np.float64]:
-        child, *parents = block.names
-        what, count = f"the probability of {child!r}", len(self.states[child])
-        shape = [len(self.states[parent]) for parent in parents]
-        size = math.prod(shape)
-        tokens = [token for _, _, numbers in block.entries for token in numbers]
-        has_default = any(key == "default" for key, _, _ in block.entries)
-        if size * count > (2**27 if has_default else 2**10 * (len(tokens) + 1)):
-            raise self._text.error(
-                block.line, f"{what} needs {size * count:,} entries, but lists {len(tokens):,}"
-            )
-        words, lines = [token.text for token in tokens], [token.line for token in tokens]
-        logs = read_logs(self._text, words, lines, ".", lambda _: what)
+    def _logs(self, rows: list[re.Match[str]]) -> tuple[NDArray[np.float64], list[int]]:
+        """The logs of the numbers of all rows, and how many each row has."""
+        joined = ";".join([row["numbers"] for row in rows]).replace(",", " ")
+        plain = cut_plain(joined.replace("\n", " ").replace(";", "\n"), " ")
+        if plain and ((chances := plain[0].floats(".")) >= 0).all():
+            with np.errstate(divide="ignore"):
+                return np.log(chances), plain[1].tolist()
+        words = [numbers.split() for numbers in joined.split(";")]
+        counts = [len(each) for each in words]
+        breaks = [found.start() for found in re.finditer("\n", self._source)]
+        lines = np.repeat(1 + np.searchsorted(breaks, [r.start("numbers") for r in rows]), counts)
+        flat = [word for each in words for word in each]
+        return read_logs(self._text, flat, lines.tolist(), ".", lambda _: "this row"), counts
 
-        table, row_lines = np.empty((size, count)), np.zeros(size, int)
-        default, start = None, 0
-        for key, line, numbers in block.entries:
-            needed = size * count if key == "table" else count
-            if len(numbers) != needed:
-                raise self._text.error(
-                    line, f"{what} needs {needed:,} numbers here, not {len(numbers):,}"
-                )
-            values, start = logs[start : start + needed], start + needed
-            if key == "default":
-                default = values, line
+    def _table(
+        self,
+        child: str,
+        parents: list[str],
+        block: _Probability,
+        counts: list[int],
+        logs: NDArray[np.float64],
+    ) -> NDArray[np.float64]:
+        """A row for each state of the parents. `counts` divides `logs` among the block's rows."""
+        what, width = f"the probability of {child!r}", len(self.states[child])
+        states, words = [self.states[each] for each in parents], [row["word"] for row in block.rows]
+        size = math.prod(map(len, states))
+        if size * width > (2**27 if "default" in words else 2**10 * (len(logs) + 1)):
+            cause = f"{what} needs {size * width:,} entries, but lists {len(logs):,}"
+            raise self._error(block.offset, cause)
+        # Most files spell each key in just this way, so it need not be cut.
+        spelled = product(*states) if size == len(block.rows) else ()
+        places = {", ".join(names): place for place, names in enumerate(spelled)}
+        sources, default = [-1] * size, -1  # for each row of the table, one of the block
+        for number, (row, word, count) in enumerate(zip(block.rows, words, counts, strict=False)):
+            if count != (needed := size * width if word == "table" else width):
+                cause = f"{what} needs {needed:,} numbers here, not {count:,}"
+                raise self._error(row.start("numbers"), cause)
+            if word == "default":
+                default = number
                 continue
-            rows = slice(None) if isinstance(key, str) else self._row(parents, key, line)
-            if row_lines[rows].any():
-                raise self._text.error(line, f"this repeats a row of {what}")
-            # In a whole table the child changes slowest, and the last parent fastest.
-            table[rows], row_lines[rows] = values.reshape(count, -1).T, line
-        if default is not None:
-            table[row_lines == 0], row_lines[row_lines == 0] = default
-        if not row_lines.all():
-            index = np.unravel_index(row_lines.argmin(), shape)
-            row = ", ".join(self.states[name][at] for name, at in zip(parents, index, strict=True))
-            raise self._text.error(block.line, f"{what} has no row for ({row})")
-        with np.errstate(over="ignore"):
-            sums = np.exp(table).sum(axis=1)
-        if (wrong := np.abs(sums - 1) > _SUM_TOLERANCE).any():
-            raise self._text.error(
-                row_lines[wrong][0], f"a row of {what} sums to {sums[wrong][0]:.4g}, not 1"
-            )
-        return table.ravel()
+            place = 0 if word else places.get(row["key"].strip(), -1)
+            place = place if place >= 0 else self._place(parents, row)
+            if (max(sources) if word else sources[place]) >= 0:
+                raise self._error(row.start("numbers"), f"this repeats a row of {what}")
+            if word:
+                sources = [number] * size
+            sources[place] = number
+        if -1 in sources:
+            if default < 0:
+                key = next(islice(product(*states), sources.index(-1), None))
+                raise self._error(block.offset, f"{what} has no row for ({', '.join(key)})")
+            sources = [default if source < 0 else source for source in sources]
+        if "table" in words:  # in which the child changes slowest, and the last parent fastest
+            table = logs[sum(counts[: sources[0]]) :][: size * width].reshape(width, size).T
+        else:
+            table = logs.reshape(-1, width).take(sources, axis=0)
+        sums = np.add.reduce(np.exp(np.minimum(table, 700)), axis=1)
+        if abs(sums[wrong := np.abs(sums - 1).argmax()] - 1) > _SUM_TOLERANCE:
+            cause = f"a row of {what} sums to {sums[wrong]:.4g}, not 1"
+            raise self._error(block.rows[sources[wrong]].start("numbers"), cause)
+        return table
 
-    def _row(self, parents: list[str], key: list[_Token], line: int) -> int:
-        names = _names(key, len(parents))
-        if len(names) != len(parents):
-            raise self._text.error(
-                line, f"this row names {len(names)} states, for {len(parents)} parents"
-            )
-        row = 0
-        for parent, name in zip(parents, names, strict=True):
-            states = self.states[parent]
-            if name not in states:
-                raise self._text.error(
-                    line, f"{parent!r} has no state {name!r}; its states are {listing(states)}"
-                )
-            row = row * len(states) + states.index(name)
-        return row
+    def _place(self, parents: Sequence[str], row: re.Match[str]) -> int:
+        """The place in the table of the row that a key names."""
+        key, faults = row["key"], []
+        for names in chain(_cuts(key), [[key.strip()]]):
+            if len(names) == len(parents):
+                place = 0
+                for parent, name in zip(parents, names, strict=True):
+                    if name not in (states := self.states[parent]):
+                        faults.append((parent, name))
+                        break
+                    place = place * len(states) + states[name]
+                else:
+                    return place
+        cause = f"this row names {len(next(_cuts(key)))} states, for {len(parents)} parents"
+        for parent, name in faults[:1]:
+            known = listing(list(self.states[parent]))
+            cause = f"{parent!r} has no state {name!r}; its states are {known}"
+        raise self._error(row.start("key"), cause)

@@ -6,8 +6,9 @@ from typing import Any
 from ftps._graphs.layout import Graph
 from ftps.io._edge_list import EdgeList
 from ftps.io._edge_rows import Layout
-from ftps.io._formats import QUBO, VARTYPE, check_count, read_counts
+from ftps.io._formats import check_count, read_counts
 from ftps.io._numbers import is_number
+from ftps.io._signatures import QUBO, VARTYPE, refuse_others
 from ftps.io._table import Table
 from ftps.io._text import File, Text, shown
 from ftps.ising import Ising
@@ -60,6 +61,7 @@ def read_bqm(
 
 
 def _read_terms(text: Text, decimal: str | None) -> tuple[Graph, Any, tuple[int, int]]:
+    refuse_others(text, "COO", "qubo")
     if program := QUBO.search(text.content):
         edges, vartype = _read_qubo(text, program, decimal), "BINARY"
     else:

@@ -3,6 +3,7 @@
 import re
 
 from ftps.applications import DNF
+from ftps.io._signatures import refuse_others
 from ftps.io._text import File, Text, shown
 from ftps.io._tokens import Tokens, find_start, words_by_line
 
@@ -43,6 +44,7 @@ def read_dnf(path: File, *, encoding: str | None = None) -> DNF:
     """
     text = Text(path, encoding)
     text.content = re.sub(r"\n[ \t]*%\s*\n[ \t]*0\s*\Z", "", text.content)  # SATLIB's trailer
+    refuse_others(text, "formula")
     line, header = find_start(text, r"p \w+( |$)", _HEADER)
     if (kind := header[1].lower()) != "dnf":
         advice = _ADVICE.get(kind, f"expected {_HEADER}")

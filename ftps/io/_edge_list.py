@@ -107,6 +107,15 @@ class EdgeList:
         codes: NDArray[np.int64] = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
         return codes
 
+    def has_count(self, claimed: int, skip: int = 0) -> bool:
+        """Whether `claimed` counts the rows after `skip`, or their pairs, with or without loops."""
+        rows = len(self.ends) - skip
+        if claimed >= rows:
+            return claimed == rows
+        codes = np.sort(self.codes()[skip:])
+        pairs = codes[np.r_[True, codes[1:] != codes[:-1]]]
+        return claimed in (len(pairs), int((pairs >> 32 != pairs & 0xFFFFFFFF).sum()))
+
     def terms(self, repeats: str, diagonal: str) -> tuple[Graph, NDArray[Any] | None]:
         """The graph, and the diagonal if it is a field."""
         (a, b), weights = self.ends.T, self.weights

@@ -31,7 +31,8 @@ def find_layout(table: Table, header: bool | None, columns: Sequence[str | int] 
     width = commonest_width(rows) if rows else 2
     counts = heading and counts_in(heading.cells)
     if heading and counts and (counts != (0, 1) or width != 2):
-        picked = _picked(table, None, rows, width, columns)
+        # The header vouches for three columns.
+        picked = _picked(table, None, rows, width, columns or (range(3) if width == 3 else None))
         return Layout(heading.line + 1, width, picked, heading, counts)
     if heading is None:
         heading = _heading_among_comments(table, rows[0].line, width, columns or ())
@@ -44,7 +45,14 @@ def find_layout(table: Table, header: bool | None, columns: Sequence[str | int] 
         width = commonest_width(
             next(table.cut([(n, table.text.line(n))], len(names))) for n, _ in rows[:5]
         )
-    if width == len(names) + 1 and _has_row_names(table, heading, rows, columns):
+    if width == len(names) + 1 and _has_row_names(table, heading, rows):
+        if width == 3 and not columns and _may_be_a_title(table, heading, rows):
+            table.text.warn(
+                line,
+                "this was read as a title over weighted edges, but may be a header over numbered "
+                "rows; pass columns=(0, 1, 2) for the first, or columns=(1, 2) for the second",
+            )
+            return Layout(start, width, range(3))
         names, numbered = ["", *names], not table.is_quoted(rows[0].line, rows[0].cells[0])
     if width == len(names):
         picked = _picked(table, Row(line, names), rows, width, columns)
@@ -98,6 +106,10 @@ def _find_heading(
             rows[start - 1].line,
             "with no header below it, this may be a title or a damaged edge; start a title with #",
         )
+    for line, cells in rows[:start] if header is None else ():
+        if len(cells) == 2 and cells[1].isdecimal() and _has_digit(cells[0]):
+            guess = "this row was read as a title, but may be a damaged count of nodes and edges"
+            table.text.warn(line, f"{guess}; mend it, or start it with #")
     return None, rows[start:]
 
 
@@ -114,32 +126,33 @@ def _is_headings(table: Table, row: Row, below: list[Row], width: int) -> bool:
     if len(cells) != width - 1 or width < 3 or not below or len(below[0].cells) != width:
         return False
     first = below[0].cells[0]
-    if table.is_quoted(row.line, cells[0]) and table.is_quoted(below[0].line, first):
+    if _are_quoted(table, row, below[0]):
         return first.isdecimal()
     if width > 3:
         return _are_numbered(below)
     return _may_be_row_numbers(below) and not _headings.has_fractions(_column(below, 2))
 
 
-def _has_row_names(
-    table: Table, heading: Row, rows: list[Row], columns: Sequence[str | int] | None
-) -> bool:
-    """Of rows that are one cell wider than their header, as R writes them."""
-    (line, names), first = heading, rows[0]
-    if len(names) == 2 and _headings.has_fractions(_column(rows, 2)):
+def _has_row_names(table: Table, heading: Row, rows: list[Row]) -> bool:
+    """Whether rows that are one cell wider than their header may start with a name, as R's do."""
+    if len(heading.cells) == 2 and _headings.has_fractions(_column(rows, 2)):
         return False
-    if table.is_quoted(line, names[0]) and table.is_quoted(first.line, first.cells[0]):
+    if _are_quoted(table, heading, rows[0]):
         return len(set(_column(rows, 0))) == len(rows)
-    numbered = _are_numbered(rows)
-    may_be_weights = len(names) == 2 and is_number("".join(first.cells[2:]))
-    is_settled = columns or (numbered and _headings.name_the_ends(names))
-    if may_be_weights and _may_be_row_numbers(rows) and not is_settled:
-        raise table.error(
-            line,
-            "this may be a title over weighted edges, or a header over numbered rows; pass "
-            "columns=(0, 1, 2) for the first, or columns=(1, 2) for the second",
-        )
-    return numbered
+    return _are_numbered(rows) or _may_be_a_title(table, heading, rows)
+
+
+def _are_quoted(table: Table, *rows: Row) -> bool:
+    return all(table.is_quoted(line, cells[0]) for line, cells in rows)
+
+
+def _may_be_a_title(table: Table, heading: Row, rows: list[Row]) -> bool:
+    """Whether two words above three numbers could be a title, and the third number a weight."""
+    is_header = _are_quoted(table, heading, rows[0]) or (
+        _are_numbered(rows) and _headings.name_the_ends(heading.cells)
+    )
+    may_be_weights = len(heading.cells) == 2 and is_number("".join(rows[0].cells[2:]))
+    return may_be_weights and _may_be_row_numbers(rows) and not is_header
 
 
 def _picked(
@@ -161,17 +174,17 @@ def _picked(
         return picked
     if heading:
         try:
-            picked = _headings.edge_columns(names, [_column(rows, k) for k in range(width)])
+            picked, guess = _headings.edge_columns(names, [_column(rows, k) for k in range(width)])
         except ValueError as doubt:
             raise table.error(line, f"{doubt}; {_PICK}") from None
+        if guess:
+            ends = [names[k] if names.count(names[k]) == 1 else k for k in picked]
+            table.text.warn(line, f"{guess}; pass columns={tuple(ends)} to confirm that, or others")
     elif width in (2, 3):
         picked = list(range(width))
-        if width == 3 and rows and _are_numbered(rows):
-            at, (a, b, *_) = rows[-1].line, (*rows[-1].cells, "")
-            if table.is_quoted(at, a) and not table.is_quoted(at, b):
-                raise table.error(
-                    line, f"the first column may number the rows, or be an end; {_PICK}"
-                )
+        if width == 3 and rows and (reason := _doubt_without_header(table, rows)):
+            guess = f"the columns were read as i, j and weight, but {reason}"
+            table.text.warn(line, f"{guess}; pass columns=(0, 1, 2) to confirm that, or others")
     else:
         table.check_widths(rows, width)
         advice = f"; {_PICK}, or for a matrix use read_weights" * (width > 3)
@@ -182,6 +195,32 @@ def _picked(
         cause = f"{shown(rows[0].cells[0])} may be one node or two; use one kind of separator"
         raise table.error(rows[0].line, cause)
     return picked
+
+
+def _doubt_without_header(table: Table, rows: list[Row]) -> str | None:
+    """Why three columns may be other than two ends and a weight."""
+    firsts, seconds, thirds = (_column(rows, place) for place in range(3))
+    are_whole = all(map(str.isdecimal, seconds + thirds))
+    for line in sorted(line for line in table.comments if line < rows[0].line):
+        *ends, last = table.comment_above(line + 1).cells or [""]
+        is_header = len(ends) == 2 and not any(map(is_number, [*ends, last]))
+        if (
+            is_header
+            and not _headings.is_weight(last)
+            and (are_whole or _headings.is_no_amount(last))
+        ):
+            return f"the comment on line {line} may head the third as {shown(last)}"
+    if not _are_numbered(rows):
+        return None
+    at = rows[-1].line
+    if table.is_quoted(at, firsts[-1]) and not table.is_quoted(at, seconds[-1]):  # as R does
+        cause = f"the first column may number the rows, or be an end; {_PICK}"
+        raise table.error(rows[0].line, cause)
+    # A path, or a list that starts as a header would, is better explained as what it seems.
+    is_explained = seconds[:-1] == firsts[1:] or rows[0].cells == ["0", "1", "2"]
+    if are_whole and _headings.could_be_ends(seconds, thirds) and not is_explained:
+        return "the first may number the rows, so that columns=(1, 2) are the ends"
+    return None
 
 
 def _column(rows: list[Row], place: int) -> list[str]:
@@ -247,20 +286,37 @@ def _check_titles(table: Table, titles: list[Row]) -> None:
             )
 
 
+def took_as_edge(table: Table, line: int, claim: str = "") -> None:
+    guess = f"this row was read as an edge, but may be a header{claim}"
+    table.text.warn(line, f"{guess}; pass header=False to confirm that, or header=True", "header")
+
+
 def _is_header(table: Table, first: Row, rest: list[Row]) -> bool:
     cells = first.cells
     if not rest:
         return False
     # The names that pandas gives to nameless columns.
     if cells == ["0", "1", "2"][: len(rest[0].cells)]:
-        doubtful = (len(cells), table.separator) == (3, ",") or not _shares_a_node(table, first)
+        is_alone = not _shares_a_node(table, first)
+        doubtful = (len(cells), table.separator) == (3, ",") and not any(
+            all(map(str.isdecimal, row.cells))
+            for row in table.cut(table.text.lines(first.line + 1))
+        )
+        doubtful = doubtful or not is_number(rest[0].cells[0])
+        # `0 1` is also how most lists start, and pandas seldom parts cells by spaces.
+        if not doubtful and (is_alone or (table.separator != " " and not table.comments)):
+            took_as_edge(table, first.line)
     elif counts_in(cells):
         if len(rest[0].cells) == 5 - len(cells):
             return True
         below = rest[0].cells[0]
         doubtful = len(cells) == 2 and not is_number(below) and below not in MISSING_NAMES
     elif not cells[0] and len(cells) > 2:
-        return _are_numbered(rest) or not any(map(is_number, cells))
+        is_words = not any(map(is_number, cells))
+        if _are_numbered(rest) and not is_words and cells[1:3] != ["0", "1"]:
+            guess = "this was read as a header above row numbers, but may be a damaged edge"
+            table.text.warn(first.line, f"{guess}; mend it, or pass header=True")
+        return is_words or _are_numbered(rest)
     elif any(map(is_number, cells)) or _shares_a_node(table, first):
         return False
     elif any(map(is_number, rest[0].cells[:2])) or _headings.are_short_ends(cells):

@@ -1,6 +1,5 @@
 """A list of edges, with numbered or named nodes."""
 
-import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,19 +7,16 @@ from typing import Any
 import numpy as np
 
 from ftps import _validate
-from ftps.io import _formats
+from ftps.io import _formats, _networkx
 from ftps.io._edge_list import DIAGONALS, EdgeList, field_with
-from ftps.io._edge_rows import EITHER, SAMPLE_ROWS, Layout, counts_in, find_layout
+from ftps.io._edge_rows import EITHER, SAMPLE_ROWS, Layout, counts_in, find_layout, took_as_edge
 from ftps.io._field import match_field, read_field
-from ftps.io._names import MISSING_NAMES, fault_of_name, loosely
+from ftps.io._names import MISSING_NAMES, check_missing, fault_of_name, loosely
 from ftps.io._numbers import is_number
+from ftps.io._signatures import refuse_others
 from ftps.io._table import Table
 from ftps.io._text import File, Text, shown
 from ftps.ising import Ising
-
-_NETWORKX_DATA = re.compile(
-    r"\{(?:(?:'.*, )?'weight': (?:np\.\w+\()?([^,(){}\n]+)\)?(?:, '.*)?)?\}[ \t]*$", re.MULTILINE
-)
 
 
 def read_edges(
@@ -46,7 +42,7 @@ def read_edges(
     Parameters
     ----------
     path : path or open file
-        A table, or a Matrix Market file.
+        A table, a Matrix Market file or a DIMACS graph.
     field : optional
         As for `read_weights`.
     nodes : iterable, optional
@@ -73,6 +69,12 @@ def read_edges(
     ------
     ValueError
         With the line and the cause, if a file is broken or ambiguous.
+
+    Warns
+    -----
+    UserWarning
+        Where it has to guess, as at a heading that it does not know. The message says what it
+        guessed, and which argument settles it.
 
     Examples
     --------
@@ -133,18 +135,19 @@ def _read_list(
     columns: Sequence[str | int] | None,
     decimal: str | None,
 ) -> EdgeList:
-    _formats.refuse_others(text)
     by_text = listed is not None and any(type(label) is not int for label in listed)
-    if _formats.is_matrix_market(text):
-        if columns:
+    if kind := refuse_others(text, "Matrix Market", "graph"):
+        read = _formats.read_dimacs_graph if kind == "graph" else _formats.read_matrix_market
+        if columns and kind != "graph":
             raise text.error(None, "a Matrix Market file has fixed columns; leave columns out")
-        edges = _formats.read_matrix_market(text, decimal, declare=listed is None)
+    if kind and not columns:
+        edges = read(text, decimal, declare=listed is None)
         if listed is not None:
             edges = replace(edges, nodes=list(map(str, edges.nodes)))
             edges.relabel(listed, "those passed as nodes", by_text=True)
         return edges
     if "{" in text.content:
-        text.content = _NETWORKX_DATA.sub(lambda data: data[1] or "1", text.content)
+        columns = _networkx.unpack_weights(text, columns)
     kept: set[int] = set()
     while True:
         table = Table(text, decimal, SAMPLE_ROWS, kept)
@@ -199,13 +202,15 @@ def _edges_among_comments(
             if is_prose and not meets and not (weight and line >= layout.start):
                 continue
         is_a_name = name[0] != "#" or " " in bare or "#" in marks
-        if not layout.heading or not (name in known or (is_a_name and bare not in known)):
-            raise table.error(
-                line,
-                f"this may be a comment or an edge of {shown(name)}; pass all the nodes as nodes, "
-                "or quote the name, or remove the line",
-            )
-        found.add(line)
+        doubt = f"this may be a comment or an edge of {shown(name)}"
+        advice = "pass all the nodes as nodes, or quote the name, or remove the line"
+        if layout.heading and (name in known or (is_a_name and bare not in known)):
+            found.add(line)
+        elif name in known:
+            raise table.error(line, f"{doubt}; {advice}")
+        if name not in known:
+            guess = "an edge" if line in found else "a comment"
+            table.text.warn(line, f"{doubt}, and was read as {guess}; {advice}", guess)
     return found
 
 
@@ -217,8 +222,9 @@ def _check_names(edges: EdgeList, layout: Layout, listed: Sequence[Hashable]) ->
             lines = set(edges.lines_of(name).tolist())
             for line, text in table.text.lines(min(lines)):
                 if line in lines and f'"{name}"' not in text:
-                    cause = f"a node is missing ({name!r}); if that is its name, quote it"
-                    raise table.error(line, f"{cause}, or pass all the nodes as nodes")
+                    is_sure = '"' in text or len(names) < len(edges.nodes)
+                    check_missing(table, line, name, is_sure, ", or pass all the nodes as nodes")
+                    break
         elif (not name or '"' in name) and (fault := fault_of_name(name)):
             raise edges.error_at(name, fault + "; name it, or remove a row of totals" * (not name))
     if layout.heading and not layout.counts and not listed:
@@ -226,22 +232,12 @@ def _check_names(edges: EdgeList, layout: Layout, listed: Sequence[Hashable]) ->
         if all(each in names and not is_number(each) for each in headings):
             again = (edges.ends == [*map(names.index, headings)]).all(axis=1)
             for line in edges.lines[again][:1]:
-                cause = "this may be the header again, or an edge; remove it, or pass the nodes"
-                raise table.error(line, f"{cause} as nodes")
-
-
-def _is_edge_count(claimed: int, edges: EdgeList, skip: int = 0) -> bool:
-    """Whether it counts the rows, or the pairs that they list, with or without loops."""
-    rows = len(edges.ends) - skip
-    if claimed >= rows:
-        return claimed == rows
-    codes = np.sort(edges.codes()[skip:])
-    pairs = codes[np.r_[True, codes[1:] != codes[:-1]]]
-    return claimed in (len(pairs), int((pairs >> 32 != pairs & 0xFFFFFFFF).sum()))
+                guess = "this was read as an edge, but may be the header again"
+                table.text.warn(line, f"{guess}; remove it, or pass the nodes as nodes")
 
 
 def _check_count(edges: EdgeList, line: int, size: int, claimed: int) -> None:
-    if not size or not _is_edge_count(claimed, edges):
+    if not size or not edges.has_count(claimed):
         raise edges.table.error(
             line,
             f"as a header, this claims {size:,} nodes and {claimed:,} edges, but "
@@ -254,9 +250,11 @@ def _check_first_row_is_no_count(edges: EdgeList) -> None:
     if (counts := counts_in(cells)) and counts[1] and len(edges.ends) > 1:
         numbers = edges.numbers()
         is_beyond = np.array([number is None or number > counts[0] for number in numbers])
-        if not is_beyond[edges.ends[1:]].any() and _is_edge_count(counts[1], edges, skip=1):
-            claim = f"as a header, it claims {counts[0]:,} nodes and {counts[1]:,} edges"
-            raise edges.table.error(line, f"{EITHER} ({claim})")
+        if not is_beyond[edges.ends[1:]].any() and edges.has_count(counts[1], skip=1):
+            claim = f" that claims {counts[0]:,} nodes and {counts[1]:,} edges"
+            if len(cells) == 2 and counts[1] == len(edges.ends) - 1:
+                raise edges.table.error(line, f"{EITHER} (a header{claim})")
+            took_as_edge(edges.table, line, claim)
 
 
 def _take_nodes_that_occur(edges: EdgeList) -> None:

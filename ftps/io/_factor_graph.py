@@ -12,6 +12,7 @@ from ftps.factors import FactorGraph
 from ftps.factors._tables import assemble
 from ftps.factors._variables import Variables
 from ftps.io import _bif, _uai
+from ftps.io._signatures import refuse_others
 from ftps.io._text import File, Text, is_file
 
 _LARGEST_BETA = 1e250
@@ -21,6 +22,7 @@ def read_factor_graph(
     path: File,
     evidence: File | Mapping[Any, Any] | None = None,
     *,
+    dialect: str | None = None,
     beta: float = 1.0,
     method: str = "auto",
     encoding: str | None = None,
@@ -35,6 +37,9 @@ def read_factor_graph(
         0; a BIF file's keep their names, as strings.
     evidence : path, open file or mapping, optional
         A UAI evidence file, or ``{variable: state}`` as for `ftps.FactorGraph.given`.
+    dialect : {"standard", "pgmpy", "pyagrum"}, optional
+        The order of the entries in a UAI file's tables, as those two tools each have their own. By
+        default it is told from the file, with a warning unless it is plainly the standard one.
     beta : float, optional
         Each weight is raised to this power.
     method : str, optional
@@ -62,17 +67,17 @@ def read_factor_graph(
     """
     beta = _validate.real("beta", beta, low=-_LARGEST_BETA, high=_LARGEST_BETA)
     text = Text(path, encoding)
-    if _bif.is_bif(text):
+    if refuse_others(text, "UAI", "BIF") == "BIF":
         if decimal not in (None, "."):
             raise ValueError(f"decimal must be '.' or None for a BIF file; got {decimal!r}")
         named = _bif.BayesianNetwork(text)
-        variables, tables = Variables.parse(named.states), named.factors()
-        scopes = [[variables.place(name, "path") for name in names] for names, _ in tables]
-        factors = assemble(variables.sizes, scopes, np.concatenate([logs for _, logs in tables]))
+        variables, (families, logs) = Variables.parse(named.states), named.factors()
+        scopes = [[variables.place(name, "path") for name in names] for names in families]
+        factors = assemble(variables.sizes, scopes, logs)
     else:
-        _refuse_other_formats(text)
         network = _uai.Network(text)
-        variables, logs = Variables.parse(network.sizes.tolist()), network.read_tables(decimal)
+        variables = Variables.parse(network.sizes.tolist())
+        logs = network.read_tables(decimal, dialect)
         factors = replace(
             assemble(variables.sizes, [], logs),
             scopes=Scopes(variables.sizes, network.starts, network.members),
@@ -84,14 +89,6 @@ def read_factor_graph(
     observed = _observed(evidence, variables, encoding)
     factors = replace(factors, logs=beta * factors.logs)
     return FactorGraph._observing(variables, factors, observed, method)
-
-
-def _refuse_other_formats(text: Text) -> None:
-    first = next((line.strip() for _, line in text.lines() if line.strip()), "")
-    if not first:
-        raise text.error(None, "the file is empty; expected BIF, or the word MARKOV or BAYES")
-    if first.startswith("<"):
-        raise text.error(None, "this is XML; load it with pgmpy, and use FactorGraph.from_pgmpy")
 
 
 def _observed(evidence: Any, variables: Variables, encoding: str | None) -> dict[int, int]:

@@ -11,6 +11,7 @@ from ftps.io._names import (
     MISSING_NAMES,
     Names,
     as_labels,
+    check_missing,
     counted_order,
     mismatch,
     order_by_name,
@@ -36,8 +37,11 @@ def read_field(
         return None
     file: File = field
     table = Table(Text(file, encoding), decimal).with_marked_names(size)
-    if headed := _under_headings(table, size):
-        return headed
+    return _under_headings(table, size) or _by_position(table, size)
+
+
+def _by_position(table: Table, size: int) -> FieldFile:
+    """The values are the last row, or the last column."""
     rows = table.rows = _with_values_last(table.rows)
     numeric = [row for row in rows if is_number(row.cells[-1])]
     if len(numeric) == size > 1 and all(map(_is_split_number, numeric)):
@@ -75,7 +79,13 @@ def _under_headings(table: Table, size: int) -> FieldFile | None:
     try:
         name, value = _headings.field_columns(headings, columns)
     except ValueError as doubt:
-        raise table.error(line, f"{doubt}; drop the others, or pass its numbers as field") from None
+        try:
+            found = _by_position(table, size)
+        except ValueError:
+            cause = f"{doubt}; drop the others, or pass its numbers as field"
+            raise table.error(line, cause) from None
+        table.text.warn(line, f"{doubt}. The last was taken; to settle it, head one 'field'")
+        return found
     lines = [row.line for row in rows]
     values = table.numbers(columns[value], lines)
     return FieldFile(table, _names_of(table, columns[name], lines), values, lines)
@@ -145,13 +155,10 @@ def _from_column(table: Table, numeric: list[Row], size: int) -> FieldFile:
     lines = [row.line for row in rows]
     if width > 3 or (width == 3 and counted_order([row.cells[0] for row in rows]) is None):
         raise table.error(lines[0], f"a field has a name and a value in a row, not {width} cells")
-    if width == 3 and all(is_number(row.cells[1]) for row in rows):
-        raise table.error(
-            lines[0],
-            "these may be a row number, a node and its value, or a node and two values; head the "
-            "columns, with 'node' and 'field' among them",
-        )
     names = _names_of(table, [row.cells[-2] for row in rows], lines) if width > 1 else None
+    if width == 3 and not start and all(is_number(row.cells[1]) for row in rows):
+        doubt = "a row number, a node and its value, but may be a node and two values"
+        table.text.warn(lines[0], f"these were read as {doubt}; head them 'node' and 'field'")
     values = table.numbers([row.cells[-1] for row in rows], lines)
     return FieldFile(table, names, values, lines)
 
@@ -188,7 +195,7 @@ def match_field(
         elif len(values) == len(labels):
             for name, line in zip(*names, strict=True):
                 if name in MISSING_NAMES and not table.is_quoted(line, str(name)):
-                    raise table.error(line, f"a node is missing ({name!r}); quote it, if a name")
+                    check_missing(table, line, str(name), '"' in table.text.line(line))
             labels = as_labels(names.labels)
     if len(values) != len(labels):
         advice = "; if the first is a header, remove it" * (len(values) == len(labels) + 1)

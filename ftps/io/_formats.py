@@ -1,4 +1,4 @@
-"""Lists of entries whose first lines say what they are: Matrix Market, COO and .qubo."""
+"""Lists of entries whose first lines say what they are: Matrix Market, and DIMACS graphs."""
 
 import re
 from collections.abc import Sequence
@@ -8,30 +8,9 @@ import numpy as np
 from ftps.io._edge_list import EdgeList
 from ftps.io._edge_rows import Layout
 from ftps.io._numbers import whole_number
+from ftps.io._signatures import DIMACS_GRAPH, MATRIX_MARKET
 from ftps.io._table import Table
 from ftps.io._text import Text, shown
-
-_TOP = 2**16  # characters in which a format has to declare itself
-_FLAGS = re.IGNORECASE | re.MULTILINE
-_MATRIX_MARKET = re.compile(r"^[ \t]*%%?MatrixMarket[ \t]+(\w+[ \t].*)", _FLAGS)
-VARTYPE = re.compile(r"^[ \t]*#.*?vartype[ \t]*[:=][ \t]*(?:Vartype\.)?(\w*)", _FLAGS)
-QUBO = re.compile(r"^[ \t]*p[ \t]+qubo\b(.*)", _FLAGS)
-_OTHERS = (
-    (VARTYPE, "dimod's COO, whose numbers are energies; ftps.io.read_bqm reads it"),
-    (QUBO, "a .qubo file, whose numbers are energies; ftps.io.read_bqm reads it"),
-    (re.compile(r"^(?:MARKOV|BAYES)\s+\d", re.M), "a UAI file; ftps.io.read_factor_graph reads it"),
-    (re.compile(r"^p [dc]nf \d", re.M), "a DIMACS formula; ftps.io.read_dnf reads a DNF"),
-)
-
-
-def refuse_others(text: Text) -> None:
-    for pattern, what in _OTHERS:
-        if found := pattern.search(text.content, 0, _TOP):
-            raise text.error(text.line_at(found.start()), f"this is {what}")
-
-
-def is_matrix_market(text: Text) -> bool:
-    return _MATRIX_MARKET.search(text.content, 0, _TOP) is not None
 
 
 def read_counts(text: Text, line: int, cells: Sequence[str], names: str) -> list[int]:
@@ -48,7 +27,7 @@ def check_count(text: Text, line: int, what: str, claimed: int, found: int) -> N
 
 def read_matrix_market(text: Text, decimal: str | None, declare: bool = True) -> EdgeList:
     """Its nodes count from 1. Unless it is to `declare` them, they are only those that occur."""
-    banner = _MATRIX_MARKET.search(text.content, 0, _TOP)
+    banner = MATRIX_MARKET.search(text.content)
     assert banner is not None
     kind = " ".join(banner[1].lower().partition("#")[0].split())
     known = r"matrix (coordinate (real|double|integer|pattern)|array (real|double|integer))"
@@ -76,6 +55,26 @@ def read_matrix_market(text: Text, decimal: str | None, declare: bool = True) ->
         if declare:
             edges.declare(line, 1, size)
     edges.mirrored = mirrored
+    return edges
+
+
+def read_dimacs_graph(text: Text, decimal: str | None, declare: bool = True) -> EdgeList:
+    """The line `p edge nodes edges`, and then rows of `e i j` or `e i j weight`."""
+    text.content = re.sub(r"(?m)^[ \t]*[cC](?!\S).*", "", text.content)  # its comments
+    header = DIMACS_GRAPH.search(text.content)
+    assert header is not None
+    line, table = text.line_at(header.end()), Table(text, decimal, limit=20)
+    size, claimed = read_counts(text, line, header[1].split(), "nodes edges")
+    if other := re.search(rf"\A(?:.*\n){{{line}}}(?:.*\n)*?[ \t]*([^\seEaA#%/])", text.content):
+        cause = f"expected `e i j`, got a line that starts with {other[1]!r}"
+        raise text.error(text.line_at(other.end()), f"{cause}; pass any weights of nodes as field")
+    width = 4 if table.rows[-1].line > line and len(table.rows[-1].cells) > 3 else 3
+    edges = EdgeList.read(table, Layout(line + 1, width, range(1, width)))
+    # Some published files list each edge both ways, and count either the rows or the edges.
+    if not edges.has_count(claimed):
+        check_count(text, line, "edges", claimed, len(edges.lines))
+    if declare:
+        edges.declare(line, 1, size)
     return edges
 
 

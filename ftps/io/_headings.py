@@ -1,7 +1,7 @@
 """What the words of a header say of their columns. A doubt is a ValueError that names both ways."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ftps.io._numbers import is_missing, is_number, whole_number
 from ftps.io._text import shown
@@ -44,6 +44,7 @@ _REMARK = _any_of("notes? comments? remarks? description")
 _NODE = _any_of("(node|var|variable|vertex|item|spin|site|symptom)s?(id|name|label)? names? i")
 _FIELD = _any_of("h hi fields? values? thresholds? bias estimate intercept tau theta weight")
 _SPREAD = _any_of("se sd std(err|error|dev)? error variance p(value)? lower upper")
+_LEFT_OUT = "the numbers under {} were left out, so each weight is 1"
 
 
 def _plain(heading: str) -> str:
@@ -67,7 +68,7 @@ def _is_no_node(heading: str) -> bool:
     return _is(heading, _ROW_NUMBER, _EDGE_NUMBER, _TIME) or start[:1] in (["time"], ["date"])
 
 
-def _is_no_amount(heading: str) -> bool:
+def is_no_amount(heading: str) -> bool:
     """Whether it heads an id, a time or a label."""
     *start, last = _words(heading)
     if _is(heading, _AMOUNT) or _is(last, _AMOUNT, _WEIGHT):
@@ -75,6 +76,10 @@ def _is_no_amount(heading: str) -> bool:
     if _is_no_node(heading) or _is(last, _TAG, _REMARK) or _is(heading, _TAG):
         return True
     return last == "name" or start[:1] == ["id"] or (last in ("no", "idx") and bool(start))
+
+
+def is_weight(heading: str) -> bool:
+    return heading == "J" or _is(heading, _WEIGHT, _AMOUNT)
 
 
 def _find_pair(headings: Sequence[str], pairs: list[list[str]]) -> list[int] | None:
@@ -90,7 +95,7 @@ def name_the_ends(cells: Sequence[str], surely: bool = False) -> bool:
 
 def name_a_role(cells: Sequence[str]) -> bool:
     """Whether they are single words, and one heads a weight, row numbers, a time or a label."""
-    roles = (_is(cell, _WEIGHT) or _is_no_amount(cell) for cell in cells)
+    roles = (_is(cell, _WEIGHT) or is_no_amount(cell) for cell in cells)
     return all(map(str.isidentifier, cells[not cells[0] :])) and (not cells[0] or any(roles))
 
 
@@ -107,34 +112,51 @@ def has_fractions(cells: Sequence[str]) -> bool:
     return any(is_number(cell) and whole_number(cell) is None for cell in cells)
 
 
-def edge_columns(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> list[int]:
-    """The places of the two ends, and of the weight if there is one."""
+def edge_columns(
+    headings: Sequence[str], columns: Sequence[Sequence[str]]
+) -> tuple[list[int], str | None]:
+    """The places of the two ends and of any weight; and what was guessed, if anything."""
     places = [place for place, each in enumerate(headings) if place or each not in ("", "...1")]
     ends = _find_pair(headings, _ENDS)
     is_counter = headings[0] == "#" or _is(headings[0], _COUNTER)
     if is_counter and not ends and len(places) > 2 and count_rows(columns[0]):
         places = places[1:]
-    ends = ends or _unnamed_ends(headings, columns, places)
-    others = [place for place in places if place not in ends]
-    weights = [place for place in others if _is(headings[place], _WEIGHT)]
-    weights = weights or [place for place in others if not _is_no_amount(headings[place])]
-    if len(weights) > 1:
-        raise ValueError(
-            f"it is unclear which column is the weight, {shown(headings[weights[0]])} or "
-            f"{shown(headings[weights[1]])}"
-        )
-    leads = weights == [0] and not _is(headings[0], _WEIGHT, _AMOUNT) and headings[0] != "J"
+    ends, rivals = (ends, None) if ends else _unnamed_ends(headings, columns, places)
+    others = {headings[place]: columns[place] for place in places if place not in ends}
+    weight, guess = choose_weight(others)
+    leads = 0 not in ends and weight == headings[0] and not is_weight(weight)
     if leads and len(columns[0]) > 1 and count_rows(columns[0]):
-        if headings[0] == "X":  # what R's read.csv calls an unnamed column
-            return ends
-        raise ValueError(f"{shown(headings[0])} may number the rows, or hold the weights")
-    return ends + weights
+        return ends, _LEFT_OUT.format(shown(weight))
+    rest = [place for place in places if place not in ends and headings[place] == weight]
+    if len(rest) > 1:
+        raise ValueError(f"it is unclear which column is the weight, as two are {shown(weight)}")
+    if rivals:
+        a, b, c, d = (shown(headings[place]) for place in (*ends, *rivals))
+        guess = f"the ends were taken to be {a} and {b}, but may be {c} and {d}"
+    return ends + rest, guess
+
+
+def choose_weight(columns: Mapping[str, Sequence[str]]) -> tuple[str | None, str | None]:
+    """The heading of the weight among the columns that are no ends, and what was guessed.
+
+    The lists of words only shape the guess: unless a known heading settles it, there is a warning.
+    """
+    weights = [each for each in columns if _is(each, _WEIGHT)]
+    weights = weights or [each for each in columns if not is_no_amount(each)]
+    if len(weights) > 1:
+        first, second = map(shown, weights[:2])
+        raise ValueError(f"it is unclear which column is the weight, {first} or {second}")
+    for weight in weights:
+        guess = f"the column {shown(weight)} was taken as the weight"
+        return weight, None if is_weight(weight) or weight == "2" else guess  # as pandas heads it
+    numeric = [shown(each) for each, cells in columns.items() if any(map(is_number, cells))]
+    return None, _LEFT_OUT.format(" and ".join(numeric)) if numeric else None
 
 
 def _unnamed_ends(
     headings: Sequence[str], columns: Sequence[Sequence[str]], places: list[int]
-) -> list[int]:
-    """The first two columns that are nothing else."""
+) -> tuple[list[int], list[int] | None]:
+    """The first two columns that are nothing else, and any other pair that could be the ends."""
     for others in (
         [_is(each, _WEIGHT) for each in headings],
         [_is(each, _AMOUNT) for each in headings],
@@ -148,33 +170,37 @@ def _unnamed_ends(
     if len(places) > 3 and headings[0] == "X" and count_rows(columns[0]):
         rest = rest[1:]
     if len(rest) < 2 or has_fractions(columns[rest[1]]):
-        return places[:2]
+        return places[:2], None
     if len(rest) == 3:
         stems = [_plain(headings[place]) for place in rest]
         if stems[2][:-1] != stems[0][:-1] and (stems[1], stems[2][-1:]) == (
             stems[2][:-1] + "1",
             "2",
         ):
-            return rest[1:]  # as in r,actor1,actor2
+            return rest[1:], None  # as in r,actor1,actor2
         if loose := _find_pair(headings, _LOOSE_ENDS):
-            return loose
+            return loose, None
     ids = [_words(headings[place])[-1] == "id" for place in rest[:2]]
     has_weight = any(_is(each, _WEIGHT) for each in headings)
     if len(rest) > 2 and not all(ids) and (has_weight or ids[0]):  # noqa: SIM102
         if all(whole_number(cell) is not None for place in rest[:3] for cell in columns[place]):
-            raise _two_ways(headings, *rest[:2], *rest[1:3])
+            return rest[:2], rest[1:3]
     # In id,friend,years an id is a node, and in id,gene,partner it is not.
     for tag in set(places[:2]) - set(rest) if len(rest) == 2 else ():
-        is_like_a_node = is_number(columns[tag][0]) == is_number(columns[rest[0]][0])
-        is_open = is_like_a_node and len(places) == len(headings) and is_number(columns[rest[1]][0])
-        if is_open and not count_rows(columns[tag]) and not _find_pair(headings, _LOOSE_ENDS):
-            raise _two_ways(headings, *places[:2], *rest)
-    return rest[:2]
+        first, second = (columns[place] for place in rest)
+        is_open = is_number(columns[tag][0]) == is_number(first[0]) and is_number(second[0])
+        is_counter = count_rows(columns[tag]) and could_be_ends(first, second)
+        if is_open and not is_counter and not _find_pair(headings, _LOOSE_ENDS):
+            is_numbered = len(places) < len(headings) and could_be_ends(first, second)
+            return (rest, places[:2]) if is_numbered else (places[:2], rest)
+    return rest[:2], None
 
 
-def _two_ways(headings: Sequence[str], *places: int) -> ValueError:
-    a, b, c, d = (shown(headings[place]) for place in places)
-    return ValueError(f"the ends may be {a} and {b}, or {c} and {d}")
+def could_be_ends(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two columns hold nodes of one kind, with no loop and no pair twice."""
+    pairs = {frozenset(pair) for pair in zip(first, second, strict=True)}
+    is_simple = len(pairs) == len(first) and all(len(pair) == 2 for pair in pairs)
+    return is_simple and is_number(first[0]) == is_number(second[0])
 
 
 def speak_of_a_field(headings: Sequence[str]) -> bool:
@@ -197,7 +223,7 @@ def field_columns(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> 
     choices += [k for k in numeric if _plain(headings[k]) in ("id", "label", "index", "idx")]
     name = [*choices, *words, 0][0]
     values = [k for k in numeric if k != name and (k or headings[k])]
-    values = [k for k in values if not _is_no_amount(headings[k]) and not _is(headings[k], _NODE)]
+    values = [k for k in values if not is_no_amount(headings[k]) and not _is(headings[k], _NODE)]
     values = [k for k in values if _is(headings[k], _FIELD)] or values
     if not choices and not words and _is(headings[0], _FIELD):
         values.insert(0, 0)
@@ -205,5 +231,5 @@ def field_columns(headings: Sequence[str], columns: Sequence[Sequence[str]]) -> 
         a, b = (shown(headings[k]) for k in values[:2])
         raise ValueError(f"it is unclear which column is the field, {a} or {b}")
     if not values or _is(headings[values[0]], _SPREAD):
-        raise ValueError("no column is headed as a field's values are; head one 'field'")
+        raise ValueError("no column is headed as a field's values are")
     return name, values[0]

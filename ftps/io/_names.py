@@ -31,6 +31,14 @@ def fault_of_name(cell: str) -> str | None:
     return None
 
 
+def check_missing(table: Table, line: int, name: str, is_sure: bool, advice: str = "") -> None:
+    """Refuse a word for a missing value, or warn of one that may be a name, as NA is Namibia's."""
+    advice = f"if that is its name, quote it{advice}"
+    if is_sure or name[0] in "#<\\":
+        raise table.error(line, f"a node is missing ({name!r}); {advice}")
+    table.text.warn(line, f"{name!r} was read as a node, but may be missing; {advice}", "missing")
+
+
 def read_names(table: Table, cells: Sequence[str], lines: Sequence[int]) -> Names:
     """Labels are ints if they all can be."""
     numbers = [whole_number(cell) for cell in cells]

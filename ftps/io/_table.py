@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ftps.io._cells import Cells, cut_plain
 from ftps.io._numbers import Numbers, is_number
-from ftps.io._text import Text, is_comment
+from ftps.io._text import Text, is_comment, shown
 
 _SAMPLE_LINES = 50
 _LONG_LINE = 500  # characters, beyond which a row keeps no string for each cell
@@ -77,8 +77,18 @@ class Table:
                 cells = self.split(_bare(line), width + len(self._spacers))
                 if "#" in line and len(cells) < width == len(whole := self.split(line)):
                     cells = whole if self.separator != " " else cells  # a name, and no remark
+                if "#" in line and self.separator != " ":
+                    self._check_remark(number, line, cells)
                 if any(cells):
                     yield self._without_spacers(Row(number, cells))
+
+    def _check_remark(self, number: int, line: str, cells: list[str]) -> None:
+        """What follows a name may be the rest of that name, as in `Room # 4`."""
+        whole = self.split(line)
+        is_cut = cells and len(whole) == len(cells) and whole[-1] != cells[-1]
+        if is_cut and not is_number(cells[-1]) and f'"{cells[-1]}"' not in line:
+            guess = f"{shown(whole[-1])} was read as {shown(cells[-1])} and a comment"
+            self.text.warn(number, f"{guess}; put quotes round the whole name", "remark")
 
     def split(self, line: str, width: int = 0) -> list[str]:
         if '"' in line:

@@ -11,6 +11,8 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
+from ftps._monitor import warn
+
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 # A spreadsheet's error values are broken data.
@@ -39,7 +41,12 @@ _BINARY_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"\x93NUMPY", "a NumPy array; pass numpy.load(path) to the model itself"),
     (b"RDX", "an R workspace; export the matrix with write.csv"),
+    (b"\x80\x04\x95", "a pickle; load it with the program that saved it"),
     (b"X\n\x00\x00", "an R object; export the matrix with write.csv"),
+)
+THROUGH_PYAGRUM = (
+    "convert it with pyagrum.saveBN(pyagrum.loadBN(path), 'network.bif'), and read that with "
+    "ftps.io.read_factor_graph"
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
@@ -63,6 +70,7 @@ class Text:
 
     def __init__(self, file: File, encoding: str | None) -> None:
         content: str | bytes
+        self._warned: set[str] = set()
         if isinstance(file, str | os.PathLike):
             self.name = os.fspath(file)
             with open(file, "rb") as stream:
@@ -119,6 +127,12 @@ class Text:
     def error(self, line: int | None, cause: str) -> ValueError:
         return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
+    def warn(self, line: int | None, guess: str, kind: str = "") -> None:
+        """Say what was guessed and how to settle it, once for each `kind` of guess."""
+        if (kind or guess) not in self._warned:
+            self._warned.add(kind or guess)
+            warn(str(self.error(line, guess)), UserWarning)
+
     def _decode(self, data: bytes, encoding: str | None) -> str:
         for signature, name, module in _COMPRESSIONS:
             if re.match(signature, data):
@@ -132,6 +146,8 @@ class Text:
                     raise self.error(None, f"the {name} data is damaged ({error})") from None
         if data[257:263] in (b"ustar\x00", b"ustar "):
             raise self.error(None, "this is a tar archive; unpack it")
+        if data[10:24] == b"GumJsonVersion":
+            raise self.error(None, f"this is pyAgrum's binary format; {THROUGH_PYAGRUM}")
         for signature, kind in _BINARY_FORMATS:
             if data.startswith(signature):
                 raise self.error(None, f"this is not text, but {kind}")
@@ -160,7 +176,10 @@ class Text:
             advice = "save it as UTF-8, or pass its encoding, as in encoding='cp1250'"
             raise self.error(line, f"the text seems neither UTF-8 nor cp1252; {advice}")
 
-        return re.sub(rb"[\x80-\xff]+", recode, data).decode()
+        text = re.sub(rb"[\x80-\xff]+", recode, data).decode()
+        advice = "pass encoding='cp1252' to confirm that, or another code page, such as 'cp1250'"
+        self.warn(None, f"this is not UTF-8, so it was read as Western European; {advice}")
+        return text
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

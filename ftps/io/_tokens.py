@@ -29,7 +29,8 @@ def find_start(text: Text, pattern: str, expected: str) -> tuple[int, list[str]]
             return number, words
         if all(whole_number(word) is not None for word in words):
             raise text.error(number, f"expected {expected} before any numbers")
-    raise text.error(None, f"the file has no line with {expected}")
+    what = "has no line with" if text.content.strip() else "is empty; expected"
+    raise text.error(None, f"the file {what} {expected}")
 
 
 class Tokens:
@@ -41,6 +42,7 @@ class Tokens:
 
     def __init__(self, text: Text, start: int, skip: int = 0) -> None:
         self._text, self._start, self._skip, self.place = text, start, skip, 0
+        self.advice = ""  # to follow the cause of an error
         parts = [np.empty(0)]
         for _, block in text.blocks(start):
             plain = not any(mark in block for mark in '#cC"\u2212') and cut_plain(block, " ")
@@ -64,7 +66,7 @@ class Tokens:
 
     def error(self, cause: str) -> ValueError:
         """At the word last taken."""
-        return self._text.error(self.line_of(self.place - 1), cause)
+        return self._text.error(self.line_of(self.place - 1), cause + self.advice)
 
     def skip(self, count: int, what: str) -> None:
         """Passes over `count` words, of which `what` is the last."""

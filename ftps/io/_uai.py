@@ -8,7 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._methods.factors import starts_of
+from ftps import _validate
+from ftps._methods.factors import Scopes, starts_of
+from ftps.io import _uai_dialects
 from ftps.io._numbers import are_whole
 from ftps.io._text import Text
 from ftps.io._tokens import Tokens, find_start, words_by_line
@@ -18,7 +20,7 @@ _FIRST_WORD = "the word MARKOV or BAYES"
 
 
 class Network:
-    """A file, read as far as its tables. In each of those, the last variable changes fastest.
+    """A file, read as far as its tables.
 
     The variables of factor f are `members[starts[f] : starts[f + 1]]`. Each part is checked as an
     array, and gone through word by word only to say what is wrong with it.
@@ -26,7 +28,7 @@ class Network:
 
     def __init__(self, text: Text) -> None:
         self.kind_line, words = find_start(text, r"(MARKOV|BAYES)( \d|$)", _FIRST_WORD)
-        self.kind = words[0].upper()
+        self.kind, self._text = words[0].upper(), text
         self._tokens = tokens = Tokens(text, self.kind_line, skip=1)
         count = tokens.count("variables", low=1)
         sizes = tokens.values[tokens.place : tokens.place + count]
@@ -78,14 +80,24 @@ class Network:
 
     def _check_scope(self, factor: int) -> None:
         tokens, what = self._tokens, f"each variable of factor {factor}"
+        if factor == 0 and _uai_dialects.is_from_pyagrum(self._text):
+            tokens.advice = (
+                "; pyAgrum leaves a gap in the numbers where a variable was erased, so build the "
+                "network afresh, or save it as BIF"
+            )
         arity = tokens.integer(f"the number of variables of factor {factor}", 0, _MOST_AXES)
         scope = [tokens.integer(what, 0, len(self.sizes) - 1) for _ in range(arity)]
         if len(set(scope)) < arity:
             twice = next(variable for variable in scope if scope.count(variable) > 1)
             raise tokens.error(f"factor {factor} lists variable {twice} twice")
 
-    def read_tables(self, decimal: str | None) -> NDArray[np.float64]:
-        """The logs of all the tables, end to end. Each begins at its `table_starts`."""
+    def read_tables(self, decimal: str | None, dialect: str | None) -> NDArray[np.float64]:
+        """The logs of all the tables, end to end. Each begins at its `table_starts`.
+
+        It puts `members` in the order of each table's axes, so that the last changes fastest.
+        """
+        if dialect is not None:
+            _validate.option("dialect", dialect, _uai_dialects.DIALECTS)
         tokens = self._tokens
         self._first_table, rest = tokens.place, tokens.values[tokens.place :]
         with np.errstate(over="ignore"):
@@ -98,7 +110,10 @@ class Network:
         is_entry = np.ones(len(tokens.values), bool)
         is_entry[: tokens.place] = False
         is_entry[tokens.place + heads[:-1]] = False
-        return tokens.logs(is_entry, decimal, lambda entry: f"factor {self.owner(entry)}")
+        logs = tokens.logs(is_entry, decimal, lambda entry: f"factor {self.owner(entry)}")
+        scopes = Scopes(self.sizes, self.starts, self.members)
+        self.members = _uai_dialects.standard_members(self._text, self.kind, scopes, logs, dialect)
+        return logs
 
     def _check_tables(self) -> None:
         tokens, sizes = self._tokens, self.sizes[self.members].tolist()

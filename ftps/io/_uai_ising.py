@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ftps import _validate
 from ftps._graphs.input import simplified
 from ftps._graphs.layout import Graph
-from ftps.io._bif import is_bif
+from ftps.io._signatures import refuse_others
 from ftps.io._text import File, Text, is_file
 from ftps.io._uai import Network, read_evidence
 from ftps.ising import Ising
@@ -22,6 +22,7 @@ def read_uai(
     path: File,
     evidence: File | Mapping[int, int] | None = None,
     *,
+    dialect: str | None = None,
     beta: float = 1.0,
     method: str = "auto",
     encoding: str | None = None,
@@ -37,6 +38,8 @@ def read_uai(
         A MARKOV file.
     evidence : path, open file or mapping, optional
         An evidence file, or ``{variable: value}``.
+    dialect : str, optional
+        As for `read_factor_graph`.
     beta, method, encoding, decimal
         As for `read_weights`.
 
@@ -60,7 +63,7 @@ def read_uai(
     >>> ftps.io.read_uai(text, evidence={0: 1}).marginals().round(2).tolist()
     [1.0, 0.75]
     """
-    name, graph, field, constant, pins = _read_terms(Text(path, encoding), decimal)
+    name, graph, field, constant, pins = _read_terms(Text(path, encoding), decimal, dialect)
     if (pins >= 0).any() and _validate.real("beta", beta) <= 0:
         raise ValueError(f"beta must be above 0, as a factor of {name} has a zero")
     for variable, value in _observed(evidence, len(pins), encoding):
@@ -77,14 +80,13 @@ def read_uai(
 
 
 def _read_terms(
-    text: Text, decimal: str | None
+    text: Text, decimal: str | None, dialect: str | None
 ) -> tuple[str, Graph, NDArray[Any], float, NDArray[np.int32]]:
     """The log of the product of the factors, as a polynomial in variables that are 0 or 1."""
-    if is_bif(text):
-        raise text.error(None, f"this is a BIF file; {_ADVICE}")
+    refuse_others(text, "UAI")
     network = Network(text)
     _check_is_ising(text, network)
-    logs, size = network.read_tables(decimal), len(network.sizes)
+    logs, size = network.read_tables(decimal, dialect), len(network.sizes)
     pins = _pin_zeros(text, network, logs)
     arities, firsts = np.diff(network.starts), network.table_starts[:-1]
     # Of a factor's entries, the second has only its last variable up; the third, only its first.

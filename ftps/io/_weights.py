@@ -17,6 +17,7 @@ from ftps.io._edge_list import DIAGONALS, field_with
 from ftps.io._field import match_field, read_field
 from ftps.io._names import Names, as_labels, counted_order, mismatch, order_by_name, read_names
 from ftps.io._numbers import is_missing, is_number, whole_number
+from ftps.io._signatures import refuse_others
 from ftps.io._table import Row, Table, commonest_width
 from ftps.io._text import File, Text, shown
 from ftps.ising import Ising
@@ -78,9 +79,8 @@ def read_weights(
 def _read_terms(
     text: Text, field: Any, diagonal: str, encoding: str | None, decimal: str | None
 ) -> tuple[Graph, Any]:
-    _formats.refuse_others(text)
     labels: Sequence[Hashable]
-    if _formats.is_matrix_market(text):
+    if refuse_others(text, "Matrix Market"):
         graph, own = _formats.read_matrix_market(text, decimal).terms("refuse", diagonal)
         labels = range(graph.size)
         if fields := read_field(field, graph.size, encoding, decimal):
@@ -137,7 +137,8 @@ def _read_matrix(table: Table, body: list[Row], diagonal: str) -> NDArray[np.flo
 
 def _refuse_totals(table: Table) -> None:
     line, cells = table.rows[-1]
-    if re.fullmatch(r"(grand )?totals?|sum|all", cells[0].lower()):
+    is_full = len(cells) >= len(table.rows[-2:][0].cells)  # unlike a row with a blank diagonal
+    if is_full and re.fullmatch(r"(grand )?totals?|sum|all", cells[0].lower()):
         column = Cells.of([row.cells[-1].replace(",", ".") for row in table.rows]).floats(".")
         if column[-1] and np.isclose(np.nansum(column[:-1]), column[-1], rtol=0.01):
             raise table.error(line, "this row holds totals; remove it, and any column of them")
@@ -227,11 +228,11 @@ def _column_names(
             cells = marked
         fits = len(cells) == size > 1 and _could_be_names(cells) and not any(map(is_number, cells))
         if fits and (known.issuperset(cells) or not (spaced or known)):
-            if not known and marked[0].startswith("%"):
-                raise table.error(
+            if not known and marked[0] != cells[0] and not table.is_quoted(line, cells[0]):
+                table.text.warn(
                     line,
-                    f"the first name may be {shown(marked[0])} or {shown(cells[0])}; quote it, or "
-                    "remove the %",
+                    f"the first name may be {shown(marked[0])} or {shown(cells[0])}, and was read "
+                    f"as the second; quote it, or remove the {marked[0][0]}",
                 )
             return read_names(table, cells, [line] * size)
         return None

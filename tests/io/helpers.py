@@ -1,6 +1,7 @@
 """Files in memory, and a model's numbers as its public energy gives them."""
 
 import io
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import pytest
@@ -25,3 +26,15 @@ def assert_model(model, matrix, field=0.0, labels=None, values=(-1, 1)):
 
 def refused(line, cause):
     return pytest.raises(ValueError, match=f"line {line}: .*{cause}" if line else cause)
+
+
+@contextmanager
+def warned(line, guess):
+    """Just one warning, which points at the caller's line."""
+    with pytest.warns(UserWarning, match=f"line {line}: .*{guess}" if line else guess) as caught:
+        yield
+    assert [each.filename.endswith(".py") and "tests" in each.filename for each in caught] == [True]
+
+
+def warned_if(guess):
+    return warned(None, guess) if guess else nullcontext()

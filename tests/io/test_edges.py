@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from ftps.io import read_edges
 from tests.harness import data_file
-from tests.io.helpers import assert_model, file, refused
+from tests.io.helpers import assert_model, file, refused, warned_if
 
 PATH = np.array([[0, 0.5, 0], [0.5, 0, -2], [0, -2, 0]])
 UNWEIGHTED = PATH != 0
@@ -68,7 +68,8 @@ def test_weighted_lists(text, labels):
     ],
 )
 def test_unweighted_lists(text, header, labels):
-    assert_model(read_edges(file(text), header=header), UNWEIGHTED, labels=labels)
+    with warned_if(text == "0,1\n1,2\n" and "may be a header"):
+        assert_model(read_edges(file(text), header=header), UNWEIGHTED, labels=labels)
 
 
 def test_nodes_without_edges():
@@ -170,6 +171,7 @@ def test_the_g_set():
     assert_allclose(model.energy(x), -(x[:, first - 1] * x[:, second - 1]) @ weights)
 
 
+@pytest.mark.filterwarnings("ignore:.*the first may number the rows")
 @settings(max_examples=50, derandomize=True, database=None, deadline=None)
 @given(
     weights=st.dictionaries(

@@ -143,7 +143,7 @@ def test_weights_beyond_a_double(power):
         ("MARKOV\n1\n1000000000000\n0\n", 3, "the size of variable 0"),
         ("MARKOV 2 99999 99999 1 2 0 1 9999800001 1", 1, "claims 9,999,800,001, and holds 1"),
         ("", None, "MARKOV or BAYES"),
-        ("<?xml version='1.0'?>\n<BIF>", None, "XML.*from_pgmpy"),
+        ("<?xml version='1.0'?>\n<BIF>", None, "XMLBIF.*from_pgmpy"),
         (BIF.replace("[ 3 ]", "[ 4000000000 ]"), 8, "claims 4,000,000,000 states, but lists 3"),
         (BIF.replace("discrete [ 3 ]", "continuous"), 8, "type discrete"),
         (BIF.replace("no, yes }", "no, no }"), 5, "state 'no' twice"),

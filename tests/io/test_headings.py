@@ -1,12 +1,13 @@
-"""A header's words say what each column is, and what can be read two ways is refused."""
+"""A header's words say what each column is, and a guess at one gives a warning."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
 from ftps.io import read_edges, read_weights
-from tests.io.helpers import assert_model, file, refused
+from tests.io.helpers import assert_model, file, refused, warned, warned_if
 
 
 def path_of(*weights):
@@ -40,8 +41,14 @@ def test_columns_come_in_any_order(ends, extra, separator):
     + [(each, True) for each in ("J", "r", "strength", "lipid", "edge_weight", "width")],
 )
 def test_a_lone_third_column(heading, is_weight):
-    model = read_edges(table([("Source", [1, 2, 3]), ("Target", [2, 3, 4]), (heading, [0, 1, 2])]))
+    columns = [("Source", [1, 2, 3]), ("Target", [2, 3, 4]), (heading, [0, 1, 2])]
+    guess = f"{re.escape(heading)}' {'was taken' if is_weight else 'were left out'}.*columns="
+    is_known = heading in ("time_weight", "J", "strength", "edge_weight")
+    with warned_if(not is_known and guess):
+        model = read_edges(table(columns))
     assert_model(model, path_of(0, 1, 2) if is_weight else path_of(1, 1, 1), labels=[1, 2, 3, 4])
+    settled = read_edges(table(columns), columns=("Source", "Target", heading))
+    assert_model(settled, path_of(0, 1, 2), labels=[1, 2, 3, 4])
 
 
 @pytest.mark.parametrize(
@@ -78,32 +85,33 @@ def test_a_lone_third_column(heading, is_weight):
         ("from,to,weight\n5,6,2\n#5,8,1\n# 5,7,1\n6,7,3\n7,8,4\n", (2, 3, 4)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(was taken as the weight|were left out)")
 def test_headers_and_row_numbers(text, weights):
     assert_model(read_edges(file(text)), path_of(*weights), labels=[5, 6, 7, 8])
 
 
 @pytest.mark.parametrize(
-    ("text", "cause", "columns"),
+    ("text", "outcome", "cause", "columns"),
     [
-        ("from,to,mean,sd\n5,6,2,1\n6,7,3,1\n", "'mean' or 'sd'", ("from", "to", "mean")),
-        ("id,friend,years\n5,6,2\n6,7,3\n", "'id' and 'friend', or 'friend' and", (0, 1, "years")),
-        ("name,id,years\n5,6,2\n6,7,3\n", "'name' and 'id', or 'name' and", (0, 1, 2)),
-        ("wave,p,q,weight\n1,5,6,2\n1,6,7,3\n", "'wave' and 'p', or 'p' and", (1, 2, 3)),
-        ("user_id,p,q\n5,6,2\n6,7,3\n", "'user_id' and 'p', or 'p' and", (0, 1, 2)),
-        ("from,to,weight\n9,5,6,2\n4,6,7,3\n", "if the first names the row", (1, 2, 3)),
-        ("5 6 2 1999\n6 7 3 2001\n", "not 4 cells", range(3)),
+        ("from,to,mean,sd\n5,6,2,1\n6,7,3,1\n", refused, "'mean' or 'sd'", ("from", "to", "mean")),
+        ("id,friend,years\n5,6,2\n6,7,3\n", warned, "'id' and 'friend', but", (0, 1, "years")),
+        ("name,id,years\n5,6,2\n6,7,3\n", warned, "'name' and 'id', but may be 'name'", (0, 1, 2)),
+        ("wave,p,q,weight\n1,5,6,2\n1,6,7,3\n", warned, "but may be 'p' and 'q'", (1, 2, 3)),
+        ("user_id,p,q\n5,6,2\n6,7,3\n", warned, "'user_id' and 'p', but may be 'p'", (0, 1, 2)),
+        ("from,to,weight\n9,5,6,2\n4,6,7,3\n", refused, "if the first names the row", (1, 2, 3)),
+        ("5 6 2 1999\n6 7 3 2001\n", refused, "not 4 cells", range(3)),
     ],
 )
-def test_columns_settles_a_doubt(text, cause, columns):
-    with refused(1, f"{cause}.* as columns"):
+def test_columns_settles_a_doubt(text, outcome, cause, columns):
+    with outcome(1, f"{cause}.* columns"):
         read_edges(file(text))
     assert_model(read_edges(file(text), columns=columns), path_of(2, 3), labels=[5, 6, 7])
 
 
 def test_a_title_or_a_header_over_row_numbers():
     text = "gene mate\n1 2 3\n2 3 4\n"
-    with refused(1, r"title.*header.*columns=\(0, 1, 2\).*columns=\(1, 2\)"):
-        read_edges(file(text))
+    with warned(1, r"title.*header.*columns=\(0, 1, 2\).*columns=\(1, 2\)"):
+        assert_model(read_edges(file(text)), path_of(3, 4), labels=[1, 2, 3])
     assert_model(read_edges(file(text), columns=(0, 1, 2)), path_of(3, 4), labels=[1, 2, 3])
     assert_model(read_edges(file(text), columns=(1, 2)), path_of(1, 1), labels=[2, 3, 4])
 
@@ -112,7 +120,7 @@ def test_a_title_or_a_header_over_row_numbers():
     "text", ["p q\n3 6 7\n1 5 6\n", "p,q\n3,6,7\n1,5,6\n", '"1" 5 6\n"2" 6 7\n']
 )
 def test_row_numbers_out_of_order_or_under_no_header(text):
-    with refused(1, "number.* columns"):
+    with (refused if '"' in text else warned)(1, "number.* columns"):
         read_edges(file(text))
     assert_model(read_edges(file(text), columns=(1, 2)), path_of(1, 1), labels=[5, 6, 7])
 
@@ -121,8 +129,9 @@ def test_row_numbers_out_of_order_or_under_no_header(text):
     "text", ["0,1\n5,6\n6,7\n", "0,1,2\n5,6,1\n6,7,1\n", "0 1 2\n5 6 1\n6 7 1\n"]
 )
 def test_the_header_of_a_nameless_data_frame(text):
-    with refused(1, "header or an edge"):
-        read_edges(file(text))
+    with warned(1, "read as an edge, but may be a header.*header=False"):
+        assert read_edges(file(text)).labels == (0, 1, 5, 6, 7)
+    assert read_edges(file(text), header=False).labels == (0, 1, 5, 6, 7)
     assert_model(read_edges(file(text), header=True), path_of(1, 1), labels=[5, 6, 7])
 
 
@@ -146,33 +155,36 @@ def test_names_that_start_as_comments_do(separator):
     text = "source,target,weight\n% fat,bmi,1\n#bmi,age,9\nbmi,age,2\nage,# of kids,3\n"
     text += "# checked by hand\n# of kids,//x,4\n//x,#tag,5\n#tag,#other,6\n"
     labels = ["% fat", "bmi", "age", "# of kids", "//x", "#tag", "#other"]
-    model = read_edges(file(text.replace(",", separator)))
+    with warned(2, "comment or an edge of '% fat', and was read as an edge"):
+        model = read_edges(file(text.replace(",", separator)))
     assert_model(model, path_of(1, 2, 3, 4, 5, 6), labels=labels)
 
 
 def test_a_marked_name_that_occurs_once():
     text = "source,target,weight\n% fat,bmi,1\nbmi,age,2\n# of kids,age,3\n"
-    assert_model(
-        read_edges(file(text)), path_of(1, 2, 3), labels=["% fat", "bmi", "age", "# of kids"]
-    )
+    with warned(2, "read as an edge"):
+        model = read_edges(file(text))
+    assert_model(model, path_of(1, 2, 3), labels=["% fat", "bmi", "age", "# of kids"])
     text = "from,to,weight\n#x,a,1\na,b,2\n"
-    with refused(2, "comment or an edge of '#x'.*nodes"):
-        read_edges(file(text))
+    with warned(2, "comment or an edge of '#x', and was read as a comment.*nodes"):
+        assert_model(read_edges(file(text)), path_of(2), labels="ab")
     assert_model(read_edges(file(text), nodes=["#x", *"ab"]), path_of(1, 2), labels=["#x", *"ab"])
     assert_model(read_edges(file(text), nodes=[*"ab"]), path_of(2), labels="ab")
 
 
 def test_names_that_are_a_mark_or_a_marked_number():
-    model = read_edges(file("from,to,weight\n#1,#2,1\n#2,x,2\n%,x,3\n"))
+    with warned(4, "read as an edge"):
+        model = read_edges(file("from,to,weight\n#1,#2,1\n#2,x,2\n%,x,3\n"))
     assert_model(model, path_of(1, 2, 3), labels=["#1", "#2", "x", "%"])
     for text in ("from,to\n#1,a\na,b\n", "from,to\n#,a\na,b\n", "label,i,j\n#1,5,6\nx,6,7\n"):
-        with refused(2, "comment or an edge"):
+        with warned(2, "comment or an edge"):
             read_edges(file(text))
 
 
 def test_a_first_column_name_with_a_mark():
-    with refused(1, "'% fat' or 'fat'; quote it"):
-        read_weights(file("% fat,b\n0,2\n2,0\n"))
+    for mark, name in (("%", "fat"), ("#", "of kids")):
+        with warned(1, f"'{mark} {name}' or '{name}'.*quote it"):
+            assert read_weights(file(f"{mark} {name},b\n0,2\n2,0\n")).labels == (name, "b")
     for text in ('"% fat",b\n0,2\n2,0\n', '"","X..fat","b"\n"% fat",0,2\n"b",2,0\n'):
         assert_model(read_weights(file(text)), path_of(2), labels=["% fat", "b"])
 
@@ -199,7 +211,7 @@ def test_a_missing_node(word):
         read_edges(file(text))
     with refused(2, "a node is missing"):
         read_edges(file(f"1 2\n{word} 2\n"))
-    with refused(2, "a node is missing"):
+    with (warned if word.isalpha() else refused)(2, "missing"):
         read_weights(file("0 1\n1 0\n"), file(f"a,0.5\n{word},2\n"))
     labels = ["a", "b", word]
     assert_model(read_edges(file(text), nodes=labels), path_of(1, 2), labels=labels)
@@ -207,13 +219,13 @@ def test_a_missing_node(word):
 
 def test_a_header_of_counts_or_an_edge():
     text = "5 2\n1 2\n2 1\n2 3\n3 2\n"
-    with refused(1, "header or an edge; pass header=True"):
-        read_edges(file(text), repeats="once")
+    with warned(1, "may be a header that claims 5 nodes and 2 edges.*header=True"):
+        assert read_edges(file(text), repeats="once").labels == (1, 2, 3, 5)
     model = read_edges(file(text), repeats="once", header=True)
     assert_model(model, path_of(1, 1, 0, 0), labels=range(1, 6))
     assert read_edges(file(text), repeats="once", header=False).labels == (1, 2, 3, 5)
     sized = "3 3 2\n1 2 4\n2 3 5\n"
-    with refused(1, "header or an edge"):
+    with warned(1, "may be a header"):
         read_edges(file(sized), diagonal="field")
     assert_model(read_edges(file(sized), header=True), path_of(4, 5), labels=[1, 2, 3])
 
@@ -221,7 +233,7 @@ def test_a_header_of_counts_or_an_edge():
 def test_nodes_that_look_like_headings():
     model = read_edges(file("node1 node2\nnode2 node3\n"))
     assert_model(model, path_of(1, 1), labels=["node1", "node2", "node3"])
-    with refused(3, "header again"):
+    with warned(3, "header again"):
         read_edges(file("from,to\na,b\nfrom,to\nb,c\n"))
 
 
@@ -253,7 +265,7 @@ def test_a_field_beside_its_errors():
     ],
 )
 def test_a_field_in_doubt(text, cause):
-    with refused(1, cause):
+    with warned(1, cause):
         read_weights(file(MATRIX), file(text))
 
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ftps.io import _text, read_edges, read_factor_graph, read_uai, read_weights
 from ftps.io._cells import Cells, cut_plain
 from ftps.io._table import Table
-from tests.io.helpers import file, refused
+from tests.io.helpers import file, refused, warned
 
 SIZE, LATE = 1000, 900
 WEIGHTS = np.arange(SIZE) / 8 + 0.25
@@ -72,7 +72,8 @@ def test_a_late_fault_is_refused_with_its_line(late, cause):
 
 
 def test_late_names_and_huge_numbers():
-    model = read_edges(chain("% fat,n901,2", "n{},n{},{}"))
+    with warned(LATE + 2, "read as an edge"):
+        model = read_edges(chain("% fat,n901,2", "n{},n{},{}"))
     assert model.labels[LATE + 1] == "% fat" and model.couplings[LATE + 1, LATE + 2] == 2
     model = read_edges(chain(f"{10**19},{10**19 + 1},2"))
     assert model.labels[-2:] == (10**19, 10**19 + 1)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import ftps
-from tests.io.helpers import file, refused
+from tests.io.helpers import file, refused, warned_if
 
 WEIGHTS = ",café,b,c\ncafé,0,0.5,-1.25\nb,0.5,0,2\nc,-1.25,2,0\n"
 UAI = "MARKOV\n3\n2 2 2\n2\n1 0\n2 2 1\n2\n0.4 0.6\n4\n1 2.5 0.5 3\n"
@@ -31,6 +31,7 @@ READERS = {
         ftps.io.read_edges,
         "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 0.5\n3 2 -1\n",
     ),
+    "dimacs graph": (ftps.io.read_edges, "c a path\np edge 4 2\ne 1 2 0.5\ne 2 3 -1\n"),
     "coo": (ftps.io.read_bqm, "# vartype=SPIN\n0 0 0.5\n0 1 -1\n"),
     "qubo": (ftps.io.read_bqm, "p qubo 0 3 1 1\n0 0 0.5\n0 1 -1\n"),
     "uai": (ftps.io.read_uai, UAI),
@@ -66,7 +67,11 @@ SAVED_AS = {
 @pytest.mark.parametrize("reader", READERS)
 def test_an_ordinary_file_gives_the_same_model(reader, form):
     read, text = READERS[reader]
-    clean, model = read(file(text)), read(file(SAVED_AS[form](text)))
+    clean = read(file(text))
+    guesses = {"cp1252": "encoding='cp1252'", "two encodings": "encoding='cp1252'"}
+    guesses["comments"] = reader in ("edges", "field row") and "and a comment"
+    with warned_if("é" in text and guesses.get(form)):
+        model = read(file(SAVED_AS[form](text)))
     assert getattr(model, "labels", None) == getattr(clean, "labels", None)
     assert_array_equal(model.sample(2000, rng=1), clean.sample(2000, rng=1))
 
@@ -123,6 +128,7 @@ SCRAPS += [b"", b"", b"", b"NA", b"1e999", b"1e308", b"9" * 25, b"9" * 5000, b"\
 EDITS = st.tuples(st.integers(0, 70), st.sampled_from([0, 0, 1, 1, 3, 99]), st.sampled_from(SCRAPS))
 
 
+@pytest.mark.filterwarnings("ignore:the file")
 @pytest.mark.parametrize("reader", READERS)
 @settings(max_examples=60, derandomize=True, database=None, deadline=None)
 @given(edits=st.lists(EDITS, min_size=1, max_size=4))

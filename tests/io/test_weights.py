@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ftps.io import read_weights
 from tests.harness import data_file
-from tests.io.helpers import assert_model, file, refused
+from tests.io.helpers import assert_model, file, refused, warned_if
 
 MATRIX = [[0, 0.5, -1.25], [0.5, 0, 2], [-1.25, 2, 0]]
 PLAIN = "0,0.5,-1.25\n0.5,0,2\n-1.25,2,0\n"
@@ -56,7 +56,8 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout):
     text, labels = LAYOUTS[layout]
-    assert_model(read_weights(file(text)), MATRIX, labels=labels)
+    with warned_if(layout == "savetxt header" and "'# a' or 'a'"):
+        assert_model(read_weights(file(text)), MATRIX, labels=labels)
 
 
 @pytest.mark.parametrize(
