@@ -12,6 +12,7 @@ from ftps import _validate
 from ftps._config import vector_kernel
 from ftps._core import Span
 from ftps.applications._points import window as windows
+from ftps.applications._points.load import Load
 from ftps.applications._points.patches import Patches, divisions
 from ftps.applications._points.region import Region
 from ftps.sampler import Sampler
@@ -20,12 +21,7 @@ _Reals = NDArray[np.float64]
 
 _KERNEL = "ftps.applications._points.patterns"
 _CELL_POINTS = 2.5  # so that a cell seldom needs more than one block
-_UNIT_BALLS = (2.0, math.pi, 4 * math.pi / 3)
-# By axes, the load past which the bounds of a large hard-core pattern never meet; and the same as
-# gamma nears 1, in any dimension. They are measured.
-_HARD_LIMITS, _SOFT_LIMIT = (4.1, 3.1, 2.8), 2.7
-_FEW_POINTS = 40  # which die out together often enough, whatever the load
-_LONGEST_FIRST_BLOCK = 256
+_MOST_CELLS = 2**40  # along an axis, so that rounding leaves a point in its own
 
 
 class Strauss(Sampler):
@@ -43,7 +39,7 @@ class Strauss(Sampler):
     ----------
     window : sequence of (low, high), or polygon
         A box of 1 to 3 axes; or a Shapely or GeoJSON polygon, which may have holes and several
-        parts; or the vertices of a polygon, ending with the first.
+        parts, which may overlap; or the vertices of a polygon, ending with the first.
     intensity : float or array_like
         Points per unit of length, area or volume, before any repulsion. An image covers the
         window's bounding box: its axis k runs along coordinate k, from low to high.
@@ -110,45 +106,28 @@ class Strauss(Sampler):
         self._patches = patches = Patches.of(window, image, self._margin, reach)
         self._box = window.box + np.array([-self._margin, self._margin])
         self._points = float(patches.masses.sum())
-        peak = float(patches.intensities.max(initial=0))
-        cells = min(peak * math.prod(np.ptp(self._box, axis=1).tolist()), 8 * self._points)
-        self._cells = divisions(self._box, cells / _CELL_POINTS, 2 * reach)
-        self._assess()
-
-    def _assess(self) -> None:
-        """Set the load, its limit, and from those the first block. None affects the draws."""
-        axes, patches = len(self._box), self._patches
-        radii = np.minimum(self._radii, math.hypot(*np.ptp(self._box, axis=1)))
-        shells = np.diff(_UNIT_BALLS[axes - 1] * radii**axes, prepend=0)
-        repulsion = float(shells @ (1 - self._gammas))
-        hardness = float(shells @ (1 - self._gammas) ** 2) / repulsion if repulsion else 0
-        self._limit = _SOFT_LIMIT + hardness * (_HARD_LIMITS[axes - 1] - _SOFT_LIMIT)
-        # A point cannot have more blockers than the pattern has points.
-        most = self._points * float(1 - self._gammas.min(initial=1))
-        loads = np.minimum(patches.intensities * repulsion, most)
-        self._load = float(loads.max(initial=0))
-        # A small pattern's doubt dies out by chance, some way past the limit.
-        is_jammed = loads > self._limit * (1 + 3 / math.sqrt(self._points + 1))
-        if patches.masses[is_jammed].sum() * max(hardness, 0.1) > _FEW_POINTS:
+        self._cells = self._divide(reach)
+        self._load = load = Load.of(patches, window, self._margin, self._radii, self._gammas)
+        if load.jams:
             self._doubt = f"A draw may never finish. {self._slow_cause()}"
-        typical = float(loads @ patches.masses) / self._points if self._points else 0
-        closeness = min(typical / self._limit, 0.9)
-        sweeps = (math.log(self._points + 1) + 1.1) / (1 - closeness**2) ** (
-            2 if axes == 1 else 1.5
-        )
-        self._first_block = min(math.ceil(sweeps), _LONGEST_FIRST_BLOCK) if repulsion else 1
+
+    def _divide(self, reach: float) -> tuple[list[int], int]:
+        """The cells along each axis; and the bits of their hash table, or 0 if they need none."""
+        peak = float(self._patches.cover.intensities.max(initial=0))
+        wanted = min(peak * math.prod(np.ptp(self._box, axis=1).tolist()), 2.0**100) / _CELL_POINTS
+        counts = [min(each, _MOST_CELLS) for each in divisions(self._box, wanted, 2 * reach)]
+        if math.prod(counts) <= max(8 * self._points / _CELL_POINTS, 64):
+            return counts, 0
+        return counts, max(math.ceil(math.log2(self._points / _CELL_POINTS + 1)), 6)
 
     @cached_property
     def _rain(self) -> Any:
-        edges = self._window.edges
-        region = None if edges is None else Region(edges, self._margin)
-        return vector_kernel(_KERNEL).Rain(self._patches, region)
+        return vector_kernel(_KERNEL).Rain(self._patches, self._window.region(self._margin))
 
     @cached_property
     def _region(self) -> Region | None:
         """What a draw is clipped to, beyond its box."""
-        edges = self._window.edges
-        return Region(edges, 0) if edges is not None and self._margin else None
+        return self._window.region(0) if self._margin else None
 
     def _patterns(self, span: Span) -> Any:
         return vector_kernel(_KERNEL).Patterns(
@@ -156,23 +135,23 @@ class Strauss(Sampler):
         )
 
     def _draw(self, span: Span, out: None) -> Any:
-        return self._patterns(span).make(self._first_block, self._window.box, self._region)
+        return self._patterns(span).make(self._load.first_block, self._window.box, self._region)
 
     def _allocate(self, count: int) -> None:
-        size = count * int(120 + 8 * len(self._box) * self._points / (1 + self._load))
+        size = count * int(120 + 8 * len(self._box) * self._points / (1 + self._load.peak))
         _validate.fits_in_memory(f"a size of {count} draws", size, "ask for a smaller size")
 
     def _join(self, parts: list[Any]) -> NDArray[Any]:
         return np.fromiter((each for part in parts for each in part), object)
 
     def _slow_cause(self) -> str:
-        if self._load < self._limit / 2:
+        if self._load.peak < self._load.limit / 2:
             return f"The pattern is large: it has up to about {self._points:,.0f} points."
         measure = ("length", "area", "volume")[len(self._box) - 1]
         return (
             f"The pattern is dense: intensity times the {measure} within radius times (1 - gamma) "
-            f"is {self._load:.3g}, and beyond about {self._limit:.2g} the bounds of a large "
-            "pattern never meet. Lower intensity or radius, or raise gamma."
+            f"is {self._load.peak:.3g}, and beyond about {self._load.limit:.2g} the bounds of a "
+            "large pattern never meet. Lower intensity or radius, or raise gamma."
         )
 
     def __repr__(self) -> str:
@@ -189,7 +168,7 @@ def _parse_steps(radius: ArrayLike, gamma: ArrayLike) -> tuple[_Reals, _Reals]:
         )
     if radii.min() < 0 or radii.max() > 1e150:
         raise ValueError(f"radius must be between 0 and 1e150, got {radii.tolist()}")
-    if (np.diff(radii) <= 0).any():
+    if (np.diff(radii) < 0).any():
         raise ValueError(f"radius must be in increasing order, got {radii.tolist()}")
     if gammas.min() < 0 or gammas.max() > 1 + _validate.ROUNDING:
         wrong = gammas.min() if gammas.min() < 0 else gammas.max()

@@ -9,7 +9,6 @@ import ftps
 from ftps import Strauss, _config
 from ftps._core import Span
 from ftps.applications._points import patches
-from ftps.applications._points.region import Region
 from tests.applications import point_laws as laws
 from tests.harness import THRESHOLD, assert_continuous, assert_law, assert_rate, fits
 
@@ -32,7 +31,9 @@ def sizes(patterns):
 
 def made(model, count, first_block=None, hasty=False):
     patterns = model._patterns(Span((1, 2), 0, count))
-    return patterns.make(first_block or model._first_block, model._window.box, model._region, hasty)
+    return patterns.make(
+        first_block or model._load.first_block, model._window.box, model._region, hasty
+    )
 
 
 @pytest.mark.parametrize("periodic", [False, True])
@@ -197,11 +198,10 @@ def test_regions_against_shapely(margin):
     star = shapely.Polygon((rng.uniform(0.3, 1, 300) * [np.cos(angles), np.sin(angles)]).T + 3)
     shape = shapely.MultiPolygon([HOLED, star, shapely.box(-2, -1, -1, 5)])
     xs, ys = rng.uniform(-3, 6, (2, 150))
-    edges = Strauss(shape, intensity=1, radius=0, gamma=1)._window.edges
-    expected = (
-        shapely.distance(shape, shapely.points(*np.meshgrid(xs, ys, indexing="ij"))) <= margin
-    )
-    np.testing.assert_array_equal(Region(edges, margin).on_grid(xs, ys), expected)
+    region = Strauss(shape, intensity=1, radius=0, gamma=1)._window.region(margin)
+    points = np.stack(np.meshgrid(xs, ys), axis=2).reshape(-1, 2)
+    expected = shapely.distance(shape, shapely.points(points)) <= margin
+    np.testing.assert_array_equal(region.holds(points), expected)
 
 
 def test_a_polygon_needs_no_shapely():

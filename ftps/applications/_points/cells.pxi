@@ -1,10 +1,11 @@
 # Cell lists. A cell is at least two reaches wide, so a point's neighbours lie in two cells an axis.
 # It holds its points in blocks of eight, which are searched without a branch; a place whose point
-# has died is free.
+# has died is free. Where a pattern fills little of its box, cells share a table by hashing; the
+# points of a distant cell then fail the test of distance like any others.
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t, uintptr_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memmove
 
 from ftps._core cimport Span, spend
@@ -25,6 +26,10 @@ cdef enum:
     PLACES = 8
     MIXED = -1  # the owner of a block
 
+# For hashing, the step along each axis, in units of 2^-32 of the table. No sum or difference of
+# them is within 1/32 of a whole turn, so the cells round a point never share an entry of 64.
+cdef uint32_t[3] HASH_STEPS = [0xD1B54A33, 0xABC98389, 0x8CB92BA7]
+
 
 cdef struct Block:
     double x[3][PLACES]
@@ -39,13 +44,13 @@ cdef struct Block:
 
 # For each half of a cell along an axis: the cell, and the other one that it is near.
 cdef struct Half:
-    int32_t own, other  # as offsets among the blocks
+    uint32_t own, other  # as offsets among the blocks, or as terms of a hash
     double shift  # a period if `other` is across the seam; infinite if it is past a free side
 
 
 # The cells round a point, and for each the point itself, moved by whole periods to lie beside it.
 cdef struct Around:
-    int32_t blocks[8]  # its own cell first
+    uint32_t blocks[8]  # its own cell first
     double x[3][2]  # for its own cell along each axis, and for the other
 
 
@@ -89,28 +94,40 @@ cdef inline int living_within(
 @cython.final
 cdef class Cells:
     cdef double[3] lows, scales  # scales are half cells a unit
-    cdef Half* halves[3]
+    cdef double[3] periods  # infinite along an axis that does not wrap
+    cdef int64_t[3] counts
+    cdef Half* halves[3]  # unless the cells are hashed
+    cdef int hash_bits
     cdef int64_t size, used  # cells; and blocks, with the empty one and those that overflow
     cdef Buffer memory, half_memory
     cdef Block* blocks
 
-    def __init__(self, box, wraps, counts):
+    def __init__(self, box, wraps, counts, int hash_bits):
+        """With `hash_bits`, which is at least 6, the cells share a table of 2^hash_bits."""
         cdef int axis
-        cdef int64_t half, own, other, count, turn
-        cdef double low, high, period
-        self.size, self.memory, self.half_memory = 1, Buffer(sizeof(Block)), Buffer(sizeof(Half))
-        cdef Half* halves = <Half*>self.half_memory.extend(2 * sum(counts) + 3)
+        cdef int64_t half
+        cdef double low, high
+        self.memory, self.half_memory = Buffer(sizeof(Block)), Buffer(sizeof(Half))
+        self.hash_bits, self.size = hash_bits, 1 << hash_bits
+        cdef Half* halves = <Half*>self.half_memory.extend(1 if hash_bits else 2 * sum(counts) + 3)
         for axis in range(len(counts) - 1, -1, -1):
-            (low, high), count = box[axis], counts[axis]
-            self.lows[axis], self.scales[axis] = low, 2 * count / (high - low)
-            self.halves[axis], period = halves, high - low if wraps[axis] else INFINITY
-            for half in range(2 * count):
-                own, other = half // 2, half // 2 + (1 if half % 2 else -1)
-                turn = (other == count) - (other < 0)
-                halves[half] = Half(own * self.size, (other - turn * count) * self.size, 0)
-                halves[half].shift = turn * period if turn else 0
-            halves[2 * count] = halves[2 * count - 1]  # for a point on the far side
-            halves, self.size = halves + 2 * count + 1, self.size * count
+            (low, high), self.counts[axis] = box[axis], counts[axis]
+            self.lows[axis], self.scales[axis] = low, 2 * counts[axis] / (high - low)
+            self.periods[axis] = high - low if wraps[axis] else INFINITY
+            if not hash_bits:
+                self.halves[axis] = halves
+                for half in range(2 * self.counts[axis] + 1):
+                    halves[half] = self._half(axis, half, self.size)
+                halves += 2 * self.counts[axis] + 1
+                self.size *= self.counts[axis]
+
+    cdef inline Half _half(self, int axis, int64_t half, uint32_t step) noexcept nogil:
+        cdef int64_t count = self.counts[axis]
+        half = min(half, 2 * count - 1)  # for a point on the far side
+        cdef int64_t own = half >> 1, other = own + 2 * (half & 1) - 1
+        cdef int turn = (other == count) - (other < 0)
+        cdef double shift = turn * self.periods[axis] if turn else 0
+        return Half(own * step, (other - turn * count) * step, shift)
 
     cdef int32_t _extend(self, int64_t count) except -1 nogil:
         """Returns the first new block. Pointers to the others become invalid."""
@@ -140,15 +157,22 @@ cdef class Cells:
 
     cdef inline void locate(self, const double* x, Around* around, int axes) noexcept nogil:
         cdef int axis, corner
-        cdef const Half* half
+        cdef int64_t place
+        cdef Half half
         around.blocks[0] = 1
         # Each axis doubles the list. Bit k of a corner picks the other cell along axis k.
         for axis in range(axes):
-            half = self.halves[axis] + <int64_t>((x[axis] - self.lows[axis]) * self.scales[axis])
+            place = <int64_t>((x[axis] - self.lows[axis]) * self.scales[axis])
+            if self.hash_bits:
+                half = self._half(axis, place, HASH_STEPS[axis])
+            else:
+                half = self.halves[axis][place]
             around.x[axis][0], around.x[axis][1] = x[axis], x[axis] - half.shift
             for corner in range(1 << axis):
                 around.blocks[corner + (1 << axis)] = around.blocks[corner] + half.other
                 around.blocks[corner] += half.own
+        for corner in range(1 << axes if self.hash_bits else 0):
+            around.blocks[corner] = 1 + (around.blocks[corner] >> (32 - self.hash_bits))
 
     cdef inline int add(
         self, int32_t number, const Point* point, const Clock* clock, bint is_sure

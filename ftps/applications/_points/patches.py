@@ -1,8 +1,9 @@
-"""Where points are proposed: boxes of constant intensity, grouped into tiles."""
+"""Where points are proposed: patches of constant intensity, grouped into tiles."""
 
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,62 @@ from ftps.applications._points.window import Window
 
 TILE_POINTS = 1000  # so that a tile's points stay in the cache
 _LEAST_TILE_SIDE = 12  # in reaches, since no swap crosses a tile's border
-_RASTER = 64  # patches across a polygon, so that few proposals miss it
+_WASTE = 0.1  # the share of proposals that may miss a polygon
+_MOST_HALVINGS, _MOST_HALVED = 200, 2**18
 _TICKETS = 2.0**40
 _BYTES_A_POINT = 300
 
 _Reals = NDArray[np.float64]
+
+
+class Cover(NamedTuple):
+    """Patches that do not overlap. Each is a box, or the part of a slanted band within one."""
+
+    boxes: _Reals  # shape (patches, axes, 2)
+    bands: _Reals  # a row for each, as region.pxd has it; no columns unless there is a polygon
+    intensities: _Reals
+
+    @classmethod
+    def of(cls, boxes: _Reals, intensities: _Reals, region: Region | None) -> "Cover":
+        """Cover the region within the boxes, halving those whose proposals often miss it."""
+        if region is None or not len(boxes):
+            return cls(boxes, np.empty((len(boxes), 0)), intensities)
+        parts, halved, useful = [], 0, 0.0
+        for turn in range(_MOST_HALVINGS + 1):
+            bands, fills = region.fit(boxes)
+            own = cls(boxes, bands, intensities).take(fills >= 0)
+            masses, fills = np.minimum(own.masses(), 1e290), fills[fills >= 0]
+            wasted = masses * (1 - fills)
+            allowed = _WASTE * (useful + masses @ fills) + 1
+            halves = (fills < 1 - _WASTE) & (wasted * len(wasted) > allowed / 2)
+            halved += int(halves.sum())
+            if wasted.sum() <= allowed or halved > _MOST_HALVED or turn == _MOST_HALVINGS:
+                halves[:] = False
+            if not halves.any():
+                break
+            parts.append(own.take(~halves))
+            useful += masses[~halves] @ fills[~halves]
+            boxes, intensities = _halved(own.boxes[halves]), np.tile(own.intensities[halves], 2)
+        return cls(*map(np.concatenate, zip(*parts, own, strict=True))) if parts else own
+
+    def take(self, chosen: NDArray[np.bool_ | np.intp]) -> "Cover":
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Cover(*(each.take(rows, axis=0) for each in self))
+
+    def masses(self) -> _Reals:
+        """The mean number of points that each patch proposes."""
+        sides = self.boxes[:, :, 1] - self.boxes[:, :, 0]
+        if self.bands.size:
+            slanted = np.flatnonzero(self.bands[:, 3])
+            sides[slanted, 1 - self.bands[slanted, 0].astype(int)] = self.bands[slanted, 3]
+        with np.errstate(over="ignore", under="ignore"):
+            return np.asarray(self.intensities * functools.reduce(np.multiply, sides.T))
+
+    def near(self, centre: _Reals, radius: float, region: Region | None) -> "Cover":
+        """The cover of what lies within `radius` of a point along every axis."""
+        boxes = np.clip(self.boxes, centre[:, None] - radius, centre[:, None] + radius)
+        meets = (boxes[:, :, 0] < boxes[:, :, 1]).all(axis=1)
+        return Cover.of(boxes[meets], self.intensities[meets], region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,46 +78,49 @@ class Patches:
     that makes up for the rounding.
     """
 
-    cuts: list[_Reals]  # along each axis
-    places: NDArray[np.int64]  # of each patch in the grid of cuts, in row-major order
+    cover: Cover  # tile by tile
+    masses: _Reals  # each patch's expected points, without interaction
     tickets: NDArray[np.int64]  # the running total within each tile
     keeps: _Reals
     starts: NDArray[np.int64]  # of each tile's patches
     rates: _Reals  # of each tile's proposals
-    intensities: _Reals
-    masses: _Reals  # each patch's expected points, without interaction
 
     @classmethod
     def of(cls, window: Window, image: _Reals, margin: float, reach: float) -> "Patches":
         """`image` has an axis for each of the window's, and its rim holds across the margin."""
-        box = window.box + np.array([-margin, margin])
-        pixels = [
-            np.linspace(low, high, n + 1)[1:-1]
-            for (low, high), n in zip(window.box, image.shape, strict=True)
-        ]
-        raster = _even_cuts(box, [1 if window.edges is None else _RASTER] * len(box))
-        cuts = [np.union1d(*each) for each in zip(raster, pixels, strict=True)]
+        region, pixels = window.region(margin), []
+        for axis, (low, high) in enumerate(window.box):
+            cuts = np.linspace(low, high, image.shape[axis] + 1)
+            cuts[0], cuts[-1] = low - margin, high + margin
+            # Rows and columns of zeros round the image are no part of the pattern's box.
+            used = np.flatnonzero(image.any(axis=tuple(set(range(image.ndim)) - {axis})))
+            first, end = (used[0], used[-1] + 1) if len(used) else (0, 1)
+            image = image[(slice(None),) * axis + (slice(first, end),)]
+            pixels.append(cuts[first : end + 1])
         # Tiles follow from the number of points, and then cut the patches further.
-        intensities, masses = _weighed(window, image, margin, pixels, cuts)
-        total = float(masses.sum())
+        cover = _covered(image, pixels, pixels, region)
+        with np.errstate(over="ignore"):
+            total = float((masses := cover.masses()).sum())
         _validate.fits_in_memory(
             f"intensity, with {total:.3g} expected points before any interaction,",
             int(min(total, 1e30)) * _BYTES_A_POINT,
             "use a lower intensity or a smaller window",
         )
-        tiles = _even_cuts(box, divisions(box, total / TILE_POINTS, _LEAST_TILE_SIDE * reach))
-        if any(len(each) > 2 for each in tiles):
-            cuts = [np.union1d(*each) for each in zip(cuts, tiles, strict=True)]
-            intensities, masses = _weighed(window, image, margin, pixels, cuts)
-        owners = np.ravel_multi_index(
-            _lookup([each[1:-1] for each in tiles], cuts), [len(each) - 1 for each in tiles]
-        ).ravel()
-        places = np.flatnonzero(masses)
-        places = places[np.argsort(owners[places], kind="stable")]
-        masses = masses.ravel()[places]
-        starts = np.append(np.flatnonzero(np.diff(owners[places], prepend=-1)), len(places))
-        tickets, keeps, rates = _tickets(masses, starts)
-        return cls(cuts, places, tickets, keeps, starts, rates, intensities.ravel()[places], masses)
+        box = np.array([(cuts[0], cuts[-1]) for cuts in pixels])
+        counts = divisions(box, total / TILE_POINTS, _LEAST_TILE_SIDE * reach)
+        owners = np.zeros(len(masses), np.intp)
+        if max(counts) > 1:
+            tiles = [np.linspace(*ends, n + 1) for ends, n in zip(box, counts, strict=True)]
+            cover = _covered(image, pixels, list(map(np.union1d, pixels, tiles)), region)
+            masses, owners = cover.masses(), np.zeros(len(cover.boxes), np.intp)
+            for axis, cuts in enumerate(tiles):
+                places = np.searchsorted(cuts[1:-1], cover.boxes[:, axis, 0], "right")
+                owners = owners * counts[axis] + places
+        kept = np.flatnonzero(masses)
+        kept = kept[np.argsort(owners[kept], kind="stable")]
+        starts = np.append(np.flatnonzero(np.diff(owners[kept], prepend=-1)), len(kept))
+        tickets, keeps, rates = _tickets(masses[kept], starts)
+        return cls(cover.take(kept), masses[kept], tickets, keeps, starts, rates)
 
 
 def divisions(box: _Reals, pieces: float, least_side: float) -> list[int]:
@@ -79,28 +134,28 @@ def divisions(box: _Reals, pieces: float, least_side: float) -> list[int]:
     return counts
 
 
-def _even_cuts(box: _Reals, counts: list[int]) -> list[_Reals]:
-    return [
-        np.unique(np.linspace(low, high, n + 1)) for (low, high), n in zip(box, counts, strict=True)
-    ]
+def _covered(
+    image: _Reals, pixels: list[_Reals], cuts: list[_Reals], region: Region | None
+) -> Cover:
+    """The boxes between `cuts` that have any intensity. `pixels` has the image's own cuts."""
+    if cuts is not pixels:
+        pairs = zip(pixels, cuts, strict=True)
+        image = image[
+            np.ix_(*[np.searchsorted(own[1:-1], fine[:-1], "right") for own, fine in pairs])
+        ]
+    places = np.nonzero(image)
+    boxes = np.empty((len(places[0]), image.ndim, 2))
+    for axis, place in enumerate(places):
+        boxes[:, axis, 0], boxes[:, axis, 1] = cuts[axis][place], cuts[axis][place + 1]
+    return Cover.of(boxes, image[places], region)
 
 
-def _lookup(coarse: list[_Reals], cuts: list[_Reals]) -> tuple[NDArray[np.intp], ...]:
-    """An open index of the piece that holds each patch; `coarse` has the inner cuts."""
-    pairs = zip(coarse, cuts, strict=True)
-    return np.ix_(*[np.searchsorted(inner, own[:-1], "right") for inner, own in pairs])
-
-
-def _weighed(
-    window: Window, image: _Reals, margin: float, pixels: list[_Reals], cuts: list[_Reals]
-) -> tuple[_Reals, _Reals]:
-    intensities, widths = image[_lookup(pixels, cuts)], [np.diff(each) for each in cuts]
-    if window.edges is not None:
-        radius = 0.501 * math.hypot(*[each.max() for each in widths])
-        centres = [each[:-1] + width / 2 for each, width in zip(cuts, widths, strict=True)]
-        intensities = intensities * Region(window.edges, margin + radius).on_grid(*centres)
-    with np.errstate(over="ignore", under="ignore"):
-        return intensities, intensities * functools.reduce(np.multiply.outer, widths)
+def _halved(boxes: _Reals) -> _Reals:
+    """The first half of each box across its longest side, and then each second half."""
+    rows, axes = np.arange(len(boxes)), (boxes[:, :, 1] - boxes[:, :, 0]).argmax(axis=1)
+    halves = np.concatenate([boxes, boxes])
+    halves[rows, axes, 1] = halves[rows + len(boxes), axes, 0] = boxes[rows, axes].mean(axis=1)
+    return halves
 
 
 def _tickets(masses: _Reals, starts: NDArray[np.int64]) -> tuple[NDArray[np.int64], _Reals, _Reals]:

@@ -63,7 +63,7 @@ cdef Ranked* sort_uniform(Buffer ranks, Buffer counts) except NULL nogil:
 
 @cython.final
 cdef class Patterns:
-    """`box` is divided into `cells` along each axis. `radii` rise, and no gamma is past 1."""
+    """`cells` has the last arguments of `Cells`. No radius is below the one before it."""
 
     cdef Span span
     cdef Rain rain
@@ -75,7 +75,7 @@ cdef class Patterns:
     def __init__(self, Span span not None, Rain rain not None, box, wraps, cells, radii, gammas):
         self.span, self.rain, self.squares, self.gammas = span, rain, radii * radii, gammas
         self.reach_square = self.squares[len(radii) - 1] if len(radii) else 0
-        self.cells, self.points = Cells(box.tolist(), wraps, cells), Buffer(sizeof(Point))
+        self.cells, self.points = Cells(box.tolist(), wraps, *cells), Buffer(sizeof(Point))
         self.ranks, self.counts = Buffer(sizeof(Ranked)), Buffer(4)
 
     cdef inline double _gamma(

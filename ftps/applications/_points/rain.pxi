@@ -6,7 +6,7 @@
 
 cimport cython
 from libc.math cimport log1p
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ftps._core cimport Span, spend
 from ftps._methods.elimination.schedule cimport Buffer
@@ -23,9 +23,7 @@ from ftps._streams cimport (
     next_word,
     open_stream,
 )
-from ftps.applications._points.region cimport Region
-
-import numpy as np
+from ftps.applications._points.region cimport Band, Region
 
 cdef enum:
     BATCH = 16  # points whose logarithms are taken together
@@ -73,19 +71,18 @@ cdef class Rain:
     cdef double slab  # its length
     cdef int axes
     cdef Region region  # or None
-    cdef const double[::1] cuts, keeps, rates
+    cdef const double[::1] keeps, rates
     cdef const int64_t[::1] tickets, starts
-    cdef const int32_t[:, ::1] corners  # per patch and axis, where in `cuts` it starts
+    cdef const double[:, :, ::1] boxes
+    cdef const double[:, ::1] bands  # if there is a region
 
     def __init__(self, patches, Region region):
-        self.region, self.axes, self.tiles = region, len(patches.cuts), len(patches.rates)
+        self.region, self.tiles = region, len(patches.rates)
+        self.axes = patches.cover.boxes.shape[1]
         # Each tile waits a slab for its neighbours. A lone one can save on streams.
         self.slab = 1 if self.tiles > 1 else 2 if patches.rates.sum() > 20 else 8
-        self.cuts, self.keeps = np.concatenate(patches.cuts), patches.keeps
+        self.boxes, self.bands, self.keeps = patches.cover.boxes, patches.cover.bands, patches.keeps
         self.rates, self.tickets, self.starts = patches.rates, patches.tickets, patches.starts
-        lengths = np.array([len(each) for each in patches.cuts])
-        corners = np.stack(np.unravel_index(patches.places, tuple(lengths - 1)), axis=1)
-        self.corners = (corners + np.cumsum(lengths) - lengths).astype(np.int32, order="C")
 
     cdef inline bint _place(
         self, Stream* stream, int64_t patch, int64_t last, Point* point
@@ -107,9 +104,19 @@ cdef class Rain:
                 return False
         point.x[1] = point.x[2] = 0
         for axis in range(self.axes):
-            ends = &self.cuts[self.corners[patch, axis]]
+            ends = &self.boxes[patch, axis, 0]
             point.x[axis] = min(ends[0] + next_double(stream) * (ends[1] - ends[0]), ends[1])
-        return self.region is None or self.region.contains(point.x[0], point.x[1])
+        if self.region is None:
+            return True
+        cdef const Band* band = <const Band*>&self.bands[patch, 0]
+        if band.height:
+            axis = <int>band.axis
+            point.x[1 - axis] = band.offset + next_double(stream) * band.height
+            point.x[1 - axis] += band.slope * (point.x[axis] - self.boxes[patch, axis, 0])
+            ends = &self.boxes[patch, 1 - axis, 0]
+            if not ends[0] <= point.x[1 - axis] <= ends[1]:
+                return False
+        return self.region.contains(point.x[0], point.x[1])
 
     cdef inline int fall(
         self, Span span, Buffer points, Leads* leads, double share

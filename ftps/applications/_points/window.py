@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftps import _validate
+from ftps.applications._points.region import Region
 
 _FORMS = "(low, high) for each of 1 to 3 axes, such as [(0, 1), (0, 1)], or a polygon"
 _LARGEST, _LEAST = 1e100, 1e-100  # of a side, so that squares and volumes are doubles
@@ -17,6 +18,13 @@ _LARGEST, _LEAST = 1e100, 1e-100  # of a side, so that squares and volumes are d
 class Window:
     box: NDArray[np.float64]  # shape (axes, 2)
     edges: NDArray[np.float64] | None = None  # of a polygon within it; shape (edges, 4)
+    owners: NDArray[np.int32] | None = None  # of each edge, as `Region` takes them
+
+    def region(self, margin: float) -> Region | None:
+        """The polygon widened by `margin`, or None for a box."""
+        if self.edges is None or self.owners is None:
+            return None
+        return Region(self.edges, self.owners, margin)
 
     @property
     def sides(self) -> NDArray[np.float64]:
@@ -29,14 +37,15 @@ class Window:
 
 def parse(window: Any) -> Window:
     if isinstance(shape := getattr(window, "__geo_interface__", window), Mapping):
-        polygon = _polygon(_rings(shape))
-        if not getattr(window, "is_valid", True):
+        polygon = _polygon(_parts(shape))
+        # Shapely counts parts that overlap as a fault, but here they are their union.
+        if not all(getattr(part, "is_valid", True) for part in getattr(window, "geoms", [window])):
             raise ValueError("window is not a valid polygon; shapely.make_valid would mend it")
         return polygon
     box = _validate.real_array("window", window)
     is_ring = box.ndim == 2 and box.shape[1] == 2 and len(box) > 3 and (box[0] == box[-1]).all()
     if is_ring and _has_area(box):
-        return _polygon([box])
+        return _polygon([[box]])
     box = box[None] if box.shape == (2,) else box
     if box.ndim != 2 or box.shape[1] != 2 or not 1 <= len(box) <= 3:
         raise ValueError(
@@ -57,26 +66,58 @@ def _checked(box: NDArray[np.float64]) -> NDArray[np.float64]:
     return box
 
 
-def _rings(shape: Mapping[str, Any]) -> list[NDArray[np.float64]]:
+def _parts(shape: Mapping[str, Any]) -> list[list[NDArray[np.float64]]]:
+    """The rings of each part, the outermost first."""
     kind = shape.get("type")
     if kind == "Feature":
-        return _rings(shape["geometry"])
+        return _parts(shape["geometry"])
     if kind not in ("Polygon", "MultiPolygon"):
         advice = "; pass its union_all()" if kind == "FeatureCollection" else ""
         raise TypeError(f"window must be {_FORMS}, but it is a {kind or 'mapping'}{advice}")
     polygons = [shape["coordinates"]] if kind == "Polygon" else shape["coordinates"]
-    rings = [_validate.real_array("window", ring) for rings in polygons for ring in rings]
-    if any(ring.ndim != 2 or ring.shape[1] < 2 for ring in rings):
+    parts = [[_validate.real_array("window", ring) for ring in rings] for rings in polygons]
+    if any(ring.ndim != 2 or ring.shape[1] < 2 for rings in parts for ring in rings):
         raise ValueError("window must have rings of (x, y) vertices")
-    return [ring[:, :2] for ring in rings]
+    return [[ring[:, :2] for ring in rings] for rings in parts]
 
 
-def _polygon(rings: list[NDArray[np.float64]]) -> Window:
-    if not any(_has_area(ring) for ring in rings):
+def _polygon(parts: list[list[NDArray[np.float64]]]) -> Window:
+    rings, owners = [], []
+    for part, vertices in enumerate(parts):
+        own = [_edges_of(ring) for ring in vertices if _has_area(ring)]
+        for edges, sign in zip(own, _signs(own), strict=True):
+            owners.append((len(rings), part, sign))
+            rings.append(edges)
+    if not rings:
         raise ValueError("window is empty: the polygon has no area")
-    edges = np.concatenate([np.hstack([ring, np.roll(ring, -1, axis=0)]) for ring in rings])
+    edges = np.concatenate(rings)
     box = np.stack([edges[:, :2].min(axis=0), edges[:, :2].max(axis=0)], axis=1)
-    return Window(_checked(box), edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)])
+    counts = [len(each) for each in rings]
+    return Window(_checked(box), edges, np.repeat(np.array(owners, np.int32), counts, axis=0))
+
+
+def _edges_of(ring: NDArray[np.float64]) -> NDArray[np.float64]:
+    edges = np.hstack([ring, np.roll(ring, -1, axis=0)])
+    return np.asarray(edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)])
+
+
+def _signs(rings: list[NDArray[np.float64]]) -> list[int]:
+    """-1 for each ring that is a hole, and 1 for the first and any other outer ring.
+
+    Some writers list islands among the holes. A true hole has a stretch that lies within an odd
+    number of the other rings.
+    """
+    signs = [1] * len(rings)
+    boxes = np.array([[*each[:, :2].min(axis=0), *each[:, :2].max(axis=0)] for each in rings])
+    for ring in range(1, len(rings)):
+        meets = (boxes[:, :2] <= boxes[ring, 2:]) & (boxes[:, 2:] >= boxes[ring, :2])
+        others = [rings[k] for k in np.flatnonzero(meets.all(axis=1)) if k != ring]
+        some = rings[ring][:: len(rings[ring]) // 16 + 1]
+        x, y = ((some[:, :2] + some[:, 2:]) / 2).T
+        ax, ay, bx, by = np.concatenate([np.empty((0, 4)), *others]).T[:, :, None]
+        is_left = ((x - ax) * (by - ay) < (y - ay) * (bx - ax)) == (by > ay)
+        signs[ring] = -1 if ((is_left & ((ay > y) != (by > y))).sum(axis=0) % 2).any() else 1
+    return signs
 
 
 def _has_area(ring: NDArray[np.float64]) -> bool:
