@@ -1,5 +1,6 @@
 """Reading a file, against pandas.read_csv and then building the same model from arrays."""
 
+import gzip
 import importlib.util
 import tempfile
 from collections.abc import Iterator
@@ -8,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+import ftps
 from benchmarks import memory
-from benchmarks.measure import Row, Settings
+from benchmarks.measure import DATA, Row, Settings, race
+from ftps.io._bif import BayesianNetwork
+from ftps.io._text import Text
 
 MILLION = 10**6
 # Each is measured in a fresh process, and no import is counted.
@@ -100,6 +104,22 @@ def networks(folder: Path, rounds: int) -> Iterator[Row]:
         yield from ratios(f"{reader}, {count:,} factors", ours, parse, measure(build, rounds, load))
 
 
+def bif_files(folder: Path, rounds: int) -> Iterator[Row]:
+    import pyagrum
+
+    path = folder / "network.bif"
+    for name in ("alarm", "hepar2", "munin1", "link"):
+        path.write_bytes(gzip.decompress((DATA / "bif" / f"{name}.bif.gz").read_bytes()))
+        ours, parse, theirs = race(
+            lambda: ftps.io.read_factor_graph(path),
+            lambda: BayesianNetwork(Text(path, None)).factors(),
+            lambda: pyagrum.loadBN(str(path)),
+            rounds=7 * rounds,
+        )
+        detail = f"{parse * 1e3:.3g} ms; {ours / theirs:.2g} with the sampler's set-up"
+        yield Row(f"Reading {name}.bif", parse / theirs, "x pyAgrum", detail, at_most=1.5)
+
+
 def rows(settings: Settings) -> Iterator[Row]:
     if not memory.AVAILABLE or importlib.util.find_spec("pandas") is None:
         yield Row("Readers", None, "", "needs Linux and pandas")
@@ -109,3 +129,5 @@ def rows(settings: Settings) -> Iterator[Row]:
         yield from edge_lists(Path(folder), rounds, large=not settings.quick)
         yield from matrices(Path(folder), rounds)
         yield from networks(Path(folder), rounds)
+        if DATA.exists() and importlib.util.find_spec("pyagrum"):
+            yield from bif_files(Path(folder), rounds)

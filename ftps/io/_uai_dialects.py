@@ -5,12 +5,11 @@ factor's variables in the order that its table really has.
 """
 
 import re
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._methods.factors import Scopes
+from ftps._methods.factors import Scopes, starts_of
 from ftps.io._text import Text
 
 DIALECTS = ("standard", "pgmpy", "pyagrum")
@@ -58,9 +57,14 @@ def _guess(
     content, arities = text.content if "#" in text.content else "", np.diff(scopes.starts)
     if kind == "MARKOV" or not scopes.count or not arities.all():
         return "pyagrum" if _PYAGRUM_MARKOV.search(content) else "standard", None
-    (errors, pgmpy_errors), differ = _sum_errors(scopes, logs)
-    ours, pgmpys, sizes = errors.max(), pgmpy_errors.max(), list(map(str, scopes.sizes.tolist()))
-    may_be_pgmpys = differ and sizes == sorted(sizes) and pgmpys <= ours + 1e-9
+    chances = np.exp(np.minimum(logs, 700))
+    ours = (errors := _sum_errors(scopes, chances)).max()
+    # A few tables nearly always rule pgmpy's order out, which spares a large file the rest.
+    pgmpy_errors, differ = _pgmpys_errors(scopes, chances, np.argsort(-arities)[:8])
+    if pgmpy_errors.max() <= max(ours + 1e-9, _SUM_TOLERANCE):
+        pgmpy_errors, differ = _pgmpys_errors(scopes, chances, np.arange(scopes.count))
+    pgmpys = pgmpy_errors.max()
+    may_be_pgmpys = differ and pgmpys <= ours + 1e-9 and _is_sorted_as_text(scopes.sizes)
     guess, doubt = "standard", None
     if len(_PYAGRUM_SCOPE.findall(content)) == scopes.count:
         guess = "pyagrum"
@@ -77,25 +81,36 @@ def _guess(
     return guess, doubt
 
 
-def _sum_errors(scopes: Scopes, logs: NDArray[np.float64]) -> tuple[list[Any], bool]:
-    """How far each table's rows are from summing to 1, in the standard order and in pgmpy's; and
-    whether the two orders give different tables.
-    """
-    shapes = scopes.sizes[scopes.members]
-    sizes = np.multiply.reduceat(shapes.astype(np.int64), scopes.starts[:-1])
-    chances, starts = np.exp(np.minimum(logs, 700)), np.cumsum(sizes) - sizes
-    errors, differ = np.zeros((2, scopes.count)), False
-    groups: dict[tuple[int, ...], list[int]] = {}
-    listed, ends = shapes.tolist(), scopes.starts.tolist()
-    for factor in range(scopes.count):
-        groups.setdefault(tuple(listed[ends[factor] : ends[factor + 1]]), []).append(factor)
-    for shape, factors in groups.items():
-        entries = chances[starts[factors] + np.arange(sizes[factors[0]])[:, None]]
-        ways = [entries.reshape(-1, shape[-1], len(factors))]
-        ways.append(entries.reshape(*shape, -1, order="F").reshape(ways[0].shape))
-        errors[:, factors] = [np.abs(way.sum(axis=1) - 1).max(axis=0) for way in ways]
-        differ = differ or not np.array_equal(*ways)
-    return list(errors), differ
+def _is_sorted_as_text(sizes: NDArray[np.int32]) -> bool:
+    words = list(map(str, sizes.tolist()))
+    return words == sorted(words)
+
+
+def _table_starts(scopes: Scopes) -> NDArray[np.int64]:
+    shapes = scopes.sizes[scopes.members].astype(np.int64)
+    return starts_of(np.multiply.reduceat(shapes, scopes.starts[:-1]))
+
+
+def _sum_errors(scopes: Scopes, chances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """How far each table's rows are from summing to 1, in the standard order."""
+    widths = scopes.sizes[scopes.members[scopes.starts[1:] - 1]]
+    rows = np.diff(_table_starts(scopes)) // widths
+    sums = np.add.reduceat(chances, starts_of(np.repeat(widths, rows))[:-1])
+    return np.maximum.reduceat(np.abs(sums - 1), starts_of(rows)[:-1])
+
+
+def _pgmpys_errors(
+    scopes: Scopes, chances: NDArray[np.float64], factors: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], bool]:
+    """The same in pgmpy's order, for some factors; and whether it gives any another table."""
+    errors, differ, starts = np.zeros(scopes.count), False, _table_starts(scopes)
+    for factor in factors.tolist():
+        shape = scopes.sizes[scopes.members[scopes.starts[factor] : scopes.starts[factor + 1]]]
+        entries = chances[starts[factor] : starts[factor + 1]]
+        table = entries.reshape(shape, order="F")
+        errors[factor] = np.abs(table.sum(axis=-1) - 1).max()
+        differ = differ or not np.array_equal(table.ravel(), entries)
+    return errors, differ
 
 
 def _reversed(scopes: Scopes, but_last: bool) -> NDArray[np.int32]:
