@@ -13,14 +13,16 @@ from ftps import _imputation, _partition, _validate
 from ftps._core import Span
 from ftps._methods import completion
 from ftps._methods.choice import BY_NAME, METHODS, choose
-from ftps._methods.contest import Engine, Plan
+from ftps._methods.contest import PILOT_KEY, Engine, Plan
 from ftps._methods.elimination.engine import Elimination
 from ftps._methods.elimination.exact import solved
+from ftps._methods.precision import MOST_LOSS, check_loss
 from ftps._methods.system import System
 from ftps.bernoulli import Estimate
 from ftps.sampler import Sampler
 
 _S = TypeVar("_S", bound=System)
+_CHECKED_UPDATES, _CHECKED_STEPS = 10**8, 256  # the budget of the draw that checks huge terms
 
 
 class DiscreteModel(Sampler, Generic[_S]):
@@ -30,12 +32,17 @@ class DiscreteModel(Sampler, Generic[_S]):
     _asked: str
     _system: _S
     _plan: Plan
+    _may_conflict: bool  # whether it has huge terms that no draw has yet shown to agree
 
     def _define(self, system: _S, method: str) -> None:
         if type(method) is not str or method not in METHODS:
             _validate.option("method", method, METHODS)
-        plan, engine = choose(system, method)
         own = self.__dict__  # quicker than `__setattr__`, for loops that make many models
+        own["_may_conflict"] = has_huge_terms = system.largest_interaction > MOST_LOSS
+        plan, engine = choose(system, "auto" if has_huge_terms else method)
+        if has_huge_terms:
+            own["_may_conflict"] = bool(plan.doubt) or not _passes_a_draw(system, engine)
+            plan, engine = (plan, engine) if method == "auto" else choose(system, method)
         own["_asked"], own["_system"], own["_plan"], own["_engine"] = method, system, plan, engine
         own["_method"], own["_doubt"] = plan.method, plan.doubt
         own["_unit"] = BY_NAME[plan.method].unit
@@ -90,8 +97,13 @@ class DiscreteModel(Sampler, Generic[_S]):
         return solved(self._system, peels=False) if self._total.schedule.leaves else self._total
 
     def _draw(self, span: Span, out: NDArray[Any]) -> NDArray[Any]:
-        self._engine.fill(span, out.reshape(span.count, -1))
+        self._fill(span, out.reshape(span.count, -1))
         return out
+
+    def _fill(self, span: Span, rows: NDArray[Any]) -> None:
+        self._engine.fill(span, rows)
+        if self._may_conflict and span.done:
+            check_loss(self._system.greatest_loss(rows[:1]))
 
     def _slow_cause(self) -> str:
         return self._plan.slow_cause
@@ -236,6 +248,17 @@ class DiscreteModel(Sampler, Generic[_S]):
 
     def _describe(self, what: str) -> str:
         return f"<{type(self).__name__}: {what}; method {self._method!r} ({self._plan.reason})>"
+
+
+def _passes_a_draw(system: System, engine: Engine) -> bool:
+    """Refuse huge terms that conflict. Returns False if no draw came soon enough to tell."""
+    span = Span(PILOT_KEY, 0, 1, max(_CHECKED_UPDATES // system.extent.items, _CHECKED_STEPS))
+    draw = np.empty((1, system.extent.nodes), system.dtype)
+    engine.fill(span, draw)
+    span.raise_error()
+    if span.done:
+        check_loss(system.greatest_loss(draw))
+    return bool(span.done)
 
 
 def is_state_number(numbers: NDArray[Any], sizes: Any) -> NDArray[np.bool_]:

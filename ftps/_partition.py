@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from ftps._graphs.traversal import components
 from ftps._methods.choice import choose
 from ftps._methods.contest import MOST_CELLS, Engine, Plan
-from ftps._methods.elimination.engine import Elimination, Imprecise, Proposer
+from ftps._methods.elimination.engine import Elimination, Proposer
 from ftps._methods.elimination.exact import solved
 from ftps._methods.elimination.mini_buckets import Means, affordable_bound
 from ftps._methods.factors import Impossible
+from ftps._methods.precision import Imprecise
 from ftps._methods.system import System
 from ftps._methods.tempering import anchor, path_to
 from ftps._paired_product import Draws, paired_product

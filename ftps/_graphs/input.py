@@ -1,5 +1,6 @@
 """Graphs as users give them: matrices, sparse arrays, DataFrames, NetworkX and edge lists."""
 
+import math
 import sys
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -177,7 +178,21 @@ def simplified(graph: Graph, name: str) -> Graph:
     """Adds up repeated edges, and drops those of weight 0."""
     items = graph.size + graph.edge_count
     edges, which = graph.memo.recall("distinct", None, items, lambda: _distinct_edges(graph, name))
-    return _without_zeros(graph.labels, edges, np.bincount(which, graph.weights, len(edges)))
+    return _without_zeros(graph.labels, edges, _exact_sums(which, graph.weights, len(edges)))
+
+
+def _exact_sums(groups: NDArray[Any], terms: NDArray[np.float64], size: int) -> NDArray[np.float64]:
+    """The sum of each group's terms, rounded only once where they nearly cancel."""
+    sums = np.bincount(groups, terms, size)
+    if len(terms) > size + 1:  # a sum of two is rounded only once
+        with np.errstate(invalid="ignore"):
+            cancels = 1024 * np.abs(sums) < np.bincount(groups, np.abs(terms), size)
+        chosen = np.flatnonzero((cancels & (np.bincount(groups, minlength=size) > 2))[groups])
+        parts: dict[int, list[float]] = {}
+        for group, term in zip(groups[chosen].tolist(), terms[chosen].tolist(), strict=True):
+            parts.setdefault(group, []).append(term)
+        sums[list(parts)] = [math.fsum(each) for each in parts.values()]
+    return sums
 
 
 def _distinct_edges(graph: Graph, name: str) -> tuple[NDArray[np.int32], Any]:

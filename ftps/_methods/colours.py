@@ -13,6 +13,7 @@ from ftps._graphs.layout import Graph, Layout, is_mostly_lattice, width_with_pin
 from ftps._methods.factors import Factors, Leaves, Scopes, starts_of
 from ftps._methods.spins import SpinSystem
 from ftps._methods.system import Extent
+from ftps._numbers import Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,29 @@ class ColourSystem:
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.min_scalar_type(-self.q)
+
+    @cached_property
+    def largest_interaction(self) -> float:
+        return abs(self.beta) * Summary(self.layout.weights).largest
+
+    def greatest_loss(self, draws: NDArray[Any]) -> float:
+        graph, (field, _) = self.layout.listed(), self._lowered_field()
+        is_free = np.ones(graph.size, bool) if self.fixed is None else self.fixed < 0
+        counts = is_free[graph.edges].any(axis=1) & (graph.weights > -np.inf)
+        weights, (first, second) = self.beta * graph.weights[counts], graph.edges[counts].T
+        of_bonds = np.maximum(weights, 0) - weights * (draws[:, first] == draws[:, second])
+        fields = np.broadcast_to(field, (graph.size, self.q))
+        of_fields = -self.beta * fields[np.flatnonzero(is_free), draws[:, is_free]]
+        return float(max(of_bonds.max(initial=0), of_fields.max(initial=0)))
+
+    def _lowered_field(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The field less each node's best entry, and those entries.
+
+        What the colours share must go before any product or sum, or it would round the rest.
+        """
+        field = np.atleast_1d(self.field)
+        best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
+        return field - best[..., None], best
 
     @property
     def _forbids_colours(self) -> bool:
@@ -77,18 +101,15 @@ class ColourSystem:
     def factors(self) -> Factors:
         graph, q = self.layout.listed(), self.q
         scopes, strengths = self._whole_scopes(graph.edges), self.beta * graph.weights
-        singles = self.beta * np.broadcast_to(self.field, (scopes.count - graph.edge_count, q))
+        prunes = self.fixed is not None or self._forbids_colours
+        (field, best), nodes = self._lowered_field(), scopes.count - graph.edge_count
+        singles = self.beta * np.broadcast_to(field, (nodes, q))
+        constant = self.beta * float(np.broadcast_to(best, nodes).sum())
         pairs = np.zeros((graph.edge_count, q * q))
         pairs[:, :: q + 1] = strengths[:, None]
-        prunes = self.fixed is not None or self._forbids_colours
-        constant = 0.0
         if not prunes:  # which would see to the peaks itself, and only after the evidence
-            for tables, peaks in (
-                (singles, singles.max(axis=1)),
-                (pairs, np.maximum(strengths, 0)),
-            ):
-                tables -= peaks[:, None]
-                constant += float(peaks.sum())
+            pairs -= np.maximum(strengths, 0)[:, None]
+            constant += float(np.maximum(strengths, 0).sum())
         codes = np.tile(np.arange(q, dtype=np.int32), graph.size)
         table_starts = starts_of(np.repeat([q, q * q], [len(singles), len(pairs)]))
         logs = np.concatenate([singles, pairs], axis=None)
@@ -115,7 +136,7 @@ class ColourSystem:
         """The same law on a Graph, with the bonds of fixed nodes turned into fields."""
         graph, field = self.layout.listed(), self.field
         if self.fixed is not None:
-            field = np.full((graph.size, self.q), field)
+            field = np.full((graph.size, self.q), self._lowered_field()[0])
             for node, other in (graph.edges.T, graph.edges.T[::-1]):
                 pulls = (self.fixed[node] < 0) & (self.fixed[other] >= 0)
                 np.add.at(field, (node[pulls], self.fixed[other[pulls]]), graph.weights[pulls])

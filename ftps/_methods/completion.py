@@ -22,6 +22,7 @@ from ftps._methods.factors import Leaves
 from ftps._methods.heat_bath.engines import heat_bath_on_graph
 from ftps._methods.heat_bath.rules import meeting_rate
 from ftps._methods.networks import FactorSystem
+from ftps._methods.precision import MOST_LOSS
 from ftps._methods.spins import SpinSystem, spins_of
 from ftps._methods.system import System
 
@@ -53,7 +54,9 @@ class Batch:
 def suits(system: System) -> bool:
     extent = system.extent
     is_large_lattice = extent.is_lattice and extent.nodes >= _LARGE_LATTICE
-    return extent.entries <= _MOST_ENTRIES and not is_large_lattice
+    # Huge terms may conflict given one row and not another, so each row is checked as a model.
+    has_huge_terms = system.largest_interaction > MOST_LOSS
+    return extent.entries <= _MOST_ENTRIES and not is_large_lattice and not has_huge_terms
 
 
 class Completer:

@@ -110,6 +110,16 @@ class Factors:
         logs, starts = np.maximum(self.logs, -_STRONGEST), self.table_starts[:-1]
         return np.asarray(np.maximum.reduceat(logs, starts) - np.minimum.reduceat(logs, starts))
 
+    def entries_at(self, states: NDArray[Any]) -> NDArray[np.float64]:
+        """For each row of state numbers, the log that each factor gives it."""
+        scopes, arities = self.scopes, np.diff(self.scopes.starts)
+        entries = np.zeros((len(states), scopes.count), np.int64)
+        for axis in range(arities.max(initial=0)):
+            deep = np.flatnonzero(arities > axis)
+            members = scopes.members[scopes.starts[deep] + axis]
+            entries[:, deep] = entries[:, deep] * scopes.sizes[members] + states[:, members]
+        return self.logs[entries + self.table_starts[:-1]]
+
     def pruned(self, allowed: NDArray[np.bool_]) -> "Factors":
         """The same law given the `allowed` states, laid out as `codes`, in smaller tables.
 

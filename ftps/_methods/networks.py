@@ -12,6 +12,7 @@ from ftps._graphs.layout import Graph
 from ftps._methods.factors import Factors, Leaves, Scopes
 from ftps._methods.spins import SpinSystem
 from ftps._methods.system import Extent
+from ftps._numbers import Summary
 
 _ROUNDING = 1e-14  # in the log of a sum of chances
 _MOST_SLACK = 0.01  # files give chances to as few as two or three digits
@@ -36,6 +37,18 @@ class FactorSystem:
             bits=float(np.log2(scopes.sizes).sum()),
             least_bits=0,
         )
+
+    @cached_property
+    def largest_interaction(self) -> float:
+        return Summary(self.tables.logs).largest
+
+    def greatest_loss(self, draws: NDArray[Any]) -> float:
+        tables, scopes = self.tables, self.tables.scopes
+        # Codes rise within a variable, so these keys rise throughout.
+        shifts = np.arange(len(scopes.sizes)) << 32
+        keys = np.repeat(shifts, scopes.sizes) + tables.codes
+        states = np.searchsorted(keys, shifts + draws) - tables.code_starts[:-1]
+        return -float(tables.entries_at(states).min(initial=0))
 
     def scopes(self) -> Scopes:
         return self.tables.scopes

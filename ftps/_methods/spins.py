@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 from ftps._graphs.layout import Graph, Layout, is_mostly_lattice, width_with_pins
 from ftps._graphs.traversal import local_fields
 from ftps._methods.factors import Factors, Leaves, Scopes
+from ftps._methods.precision import MOST_LOSS
 from ftps._methods.system import Extent, System
-from ftps._numbers import spin_logs
+from ftps._numbers import Summary, spin_logs
 
 _NEVER = 1000.0  # in the exponent: a chance that is 0 as a double
 
@@ -64,6 +66,25 @@ class SpinSystem:
             return False
         return not (self.field.any() if self.field.ndim else float(self.field))
 
+    @cached_property
+    def largest_interaction(self) -> float:
+        low, high = self.values
+        scale = abs(self.beta) * abs(high - low) * max(abs(low), abs(high))
+        return scale * Summary(self.layout.weights).largest
+
+    def greatest_loss(self, draws: NDArray[Any]) -> float:
+        own = self._from_origin().detached()
+        graph, options = own.layout.listed(), np.tile(own.values, (self.size, 1)).T
+        if self.fixed is not None:
+            options = np.where(self.fixed == 0, options, own.fixed_values())
+        values = np.where(draws == self.codes[1], own.values[1], own.values[0])
+        fields, (first, second) = own.beta * own.field, graph.edges.T
+        weights = own.beta * np.where(graph.weights > -np.inf, graph.weights, 0)
+        peaks = np.max([weights * (a[first] * b[second]) for a in options for b in options], axis=0)
+        of_bonds = peaks - weights * (values[:, first] * values[:, second])
+        of_fields = (fields * options).max(axis=0) - fields * values
+        return float(max(of_bonds.max(initial=0), of_fields.max()))
+
     def fixed_values(self) -> NDArray[np.float64]:
         """The value of each fixed node, and 0 for the others."""
         if self.fixed is None:
@@ -78,8 +99,7 @@ class SpinSystem:
         if self.fixed is not None or np.count_nonzero(weights) < len(weights):
             keep = weights != 0
             if self.fixed is not None:
-                soft = np.where(weights > -np.inf, weights, 0)
-                field = local_fields(field, edges, soft, self.fixed_values())
+                field = self._fields_beside(graph, self.fixed_values())
                 ends = self.fixed.take(edges)
                 keep &= (ends[:, 0] | ends[:, 1]) == 0
             kept = graph.memo.recall(
@@ -103,10 +123,31 @@ class SpinSystem:
         origin, top = self.values
         if min(abs(origin), abs(top)) <= abs(top - origin):
             return self
-        graph, field = self.layout.listed(), np.full(self.size, self.field)
-        constant = self.constant + origin * (field.sum() + origin * graph.weights.sum())
-        field = local_fields(field, graph.edges, graph.weights, np.full(self.size, origin))
-        return replace(self, field=field, values=(0.0, top - origin), constant=float(constant))
+        graph, is_free = self.layout.listed(), np.ones(self.size, bool)
+        is_free = is_free if self.fixed is None else self.fixed == 0
+        # Fixed nodes go into the same sums, as their pulls may cancel those of the origin.
+        base = np.where(is_free, origin, self.fixed_values())
+        return replace(
+            self,
+            layout=graph.weighted(graph.weights * is_free[graph.edges].all(axis=1)),
+            field=is_free * self._fields_beside(graph, base),
+            values=(0.0, top - origin),
+            constant=self.constant - float(self.energy(base[None])[0]),
+        )
+
+    def _fields_beside(self, graph: Graph, state: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each node's field plus the pulls of its neighbours in `state`, which may cancel."""
+        field = self.field if self.field.ndim else np.full(self.size, self.field)
+        weights = np.where(graph.weights > -np.inf, graph.weights, 0)
+        if self.largest_interaction < 1e16 * MOST_LOSS:  # twice a double's digits are enough
+            return local_fields(field, graph.edges, weights, state)
+        sums, values = list(map(Fraction, field.tolist())), list(map(Fraction, state.tolist()))
+        for (a, b), weight in zip(
+            graph.edges.tolist(), map(Fraction, weights.tolist()), strict=True
+        ):
+            sums[a] += weight * values[b]
+            sums[b] += weight * values[a]
+        return np.array(sums, float)
 
     def in_unit_spins(self) -> SpinSystem:
         """The same law on a Graph at beta 1, with the values -1 and 1."""
@@ -115,7 +156,7 @@ class SpinSystem:
         reach = (self.values[1] - self.values[0]) / 2
         field = np.full(self.size, self.field)
         if middle:
-            field = local_fields(field, graph.edges, graph.weights, np.full(self.size, middle))
+            field = self._fields_beside(graph, np.full(self.size, middle))
             # A field that cancels should not come out with the sign of its rounding error.
             field[np.abs(field) <= 4 * np.finfo(float).eps * np.abs(self.field)] = 0
         graph = replace(graph, weights=self.beta * reach * reach * graph.weights)
@@ -184,7 +225,8 @@ class SpinSystem:
             return self
         ends, attractions = self.layout.listed().edges.ravel(), np.repeat(np.maximum(weights, 0), 2)
         gains = np.bincount(ends, attractions, self.size) + np.maximum(self.field / value, 0)
-        strongest = 2 * gains.max() + _NEVER / scale
+        # Emptying either node ends the repulsion, so it need only outweigh the lesser gain.
+        strongest = 2 * gains[ends].reshape(-1, 2).min(axis=1) + _NEVER / scale
         return replace(self, layout=self.layout.weighted(np.maximum(weights, -strongest)))
 
     def energy(self, states: NDArray[Any]) -> NDArray[np.float64]:

@@ -34,6 +34,13 @@ class System(Protocol):
     def dtype(self) -> np.dtype[Any]:
         """Of the integers that an engine writes for the nodes."""
 
+    @property
+    def largest_interaction(self) -> float:
+        """Roughly, the most that a finite term which could conflict with another can cost."""
+
+    def greatest_loss(self, draws: NDArray[Any]) -> float:
+        """The most that any of the draws falls short of the best of one term, in log weight."""
+
     def scopes(self) -> Scopes:
         """Those of `factors`, without the cost of the tables."""
 

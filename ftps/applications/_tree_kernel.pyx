@@ -58,9 +58,12 @@ cdef class Walks:
         self.members = members[order].astype(np.int32)
         self.part_starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
         self.is_weighted = len(weights) and weights.min() < weights.max()
+        # Each part has its own scale, or a heavy one would round away the weights of the next.
+        heaviest = np.zeros(size)
+        np.maximum.at(heaviest, labels, np.maximum.reduceat(weights, starts[members]))
         with np.errstate(under="ignore"):
-            scaled = np.add.reduceat(weights / weights.max(initial=0), starts[members])
-        self.reached = np.cumsum(scaled[order])
+            scaled = weights / np.repeat(heaviest[labels], degrees[members])
+        self.reached = np.cumsum(np.add.reduceat(scaled, starts[members])[order])
         if self.is_weighted:
             self.keeps, self.aliases = weights, np.arange(len(weights), dtype=np.int32)
             self._pair_off(np.empty(degrees.max(), np.int32))

@@ -110,16 +110,9 @@ def _wrong_entry(
 
 def log_weights(factors: Factors, states: NDArray[Any]) -> NDArray[np.float64]:
     """Of state numbers with shape (count, variables)."""
-    scopes, arities = factors.scopes, np.diff(factors.scopes.starts)
     result = np.empty(len(states))
-    step = max(2**20 // (scopes.count + 1), 1)
+    step = max(2**20 // (factors.scopes.count + 1), 1)
     for start in range(0, len(states), step):
-        some = states[start : start + step]
-        entries = np.zeros((len(some), scopes.count), np.int64)
-        for axis in range(arities.max(initial=0)):
-            deep = np.flatnonzero(arities > axis)
-            members = scopes.members[scopes.starts[deep] + axis]
-            entries[:, deep] = entries[:, deep] * scopes.sizes[members] + some[:, members]
         with np.errstate(over="ignore"):
-            result[start : start + step] = factors.logs[entries + factors.table_starts[:-1]].sum(1)
+            result[start : start + step] = factors.entries_at(states[start : start + step]).sum(1)
     return result + factors.constant

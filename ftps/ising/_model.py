@@ -279,10 +279,10 @@ class Ising(PairwiseModel[SpinSystem]):
     def _draw(self, span: Span, out: NDArray[Any]) -> NDArray[Any]:
         rows = out.reshape(span.count, -1)
         if out.itemsize == 1:
-            self._engine.fill(span, rows.view(np.int8))
+            self._fill(span, rows.view(np.int8))
         else:
             which = np.empty(rows.shape, np.int8)
-            self._engine.fill(span, which)
+            self._fill(span, which)
             rows[: span.done] = self._values[0]
             np.copyto(rows[: span.done], self._values[1], where=which[: span.done].view(bool))
         return out

@@ -13,25 +13,15 @@ from ftps._methods.contest import PILOT_KEY
 from ftps._methods.elimination.lookup import Lookup
 from ftps._methods.elimination.schedule import Schedule, Tables
 from ftps._methods.factors import Factors, Impossible
+from ftps._methods.precision import check_loss
 
-# A log weight that even the best state must pay is rounded by 1e-16 of itself.
-_MOST_FRUSTRATION = 1e8
 _LANES = 256
-
-
-class Imprecise(ValueError):
-    def __init__(self, frustration: float) -> None:
-        super().__init__(
-            f"log weights of about {frustration:.0e} conflict in every state, and doubles would "
-            "lose the smaller terms; 1e3 already acts as a hard constraint"
-        )
 
 
 def _check_peak(peak: float) -> None:
     if peak == -math.inf:
         raise Impossible
-    if peak < -_MOST_FRUSTRATION:
-        raise Imprecise(-peak)
+    check_loss(-peak)  # every state loses at least this much
 
 
 def _outlet(factors: Factors, dtype: np.dtype[Any]) -> tuple[Any, Any, Any]:

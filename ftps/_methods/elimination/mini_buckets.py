@@ -6,7 +6,6 @@ order, limit and tightening gives exact draws, so all that is decided here is sp
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import suppress
 from itertools import chain, count, islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -23,7 +22,7 @@ from ftps._methods.contest import (
     duration,
     rough,
 )
-from ftps._methods.elimination.engine import Elimination, Imprecise, Proposer
+from ftps._methods.elimination.engine import Elimination, Proposer
 from ftps._methods.elimination.exact import MOST_FACTOR_ENTRIES, TOO_MANY_ENTRIES, setup_nanoseconds
 from ftps._methods.elimination.orders import Order, Orders
 from ftps._methods.elimination.schedule import Schedule
@@ -274,9 +273,8 @@ def affordable_bound(system: System, means: Means, pause: Callable[[], None]) ->
     if system.extent.entries > MOST_FACTOR_ENTRIES or cost > min(means.setup, _FIRST_RUNG_PATIENCE):
         return None
     contest = Contest(system, [], cells=means.cells)
-    with suppress(Imprecise):
-        for _ in _MeasuringLadder(system, contest, means).climb():
-            pause()
+    for _ in _MeasuringLadder(system, contest, means).climb():
+        pause()
     return contest.best if contest.best is not None and contest.best.draw <= means.draw else None
 
 
@@ -289,11 +287,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
         return
     if cost > _FIRST_RUNG_PATIENCE and contest.has_offer:
         return
-    try:
-        yield from _Ladder(system, contest).climb()
-    except Imprecise:
-        if not contest.has_offer:
-            raise
+    yield from _Ladder(system, contest).climb()
 
 
 MINI_BUCKET = Method("mini_bucket", "proposals", _trial, splits=True)

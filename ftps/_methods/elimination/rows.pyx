@@ -16,8 +16,6 @@ from ftps._streams cimport MAIN, Stream, chance, open_stream
 
 import numpy as np
 
-cdef double MOST_FRUSTRATION = 1e8  # as for a whole model
-
 
 @cython.final
 cdef class Screen:
@@ -295,7 +293,7 @@ cdef class Eliminator:
                     return False
         for step in range(steps):
             if self.values[step] < 0:
-                if self._send(step) < -MOST_FRUSTRATION or stopped(self.span):
+                if self._send(step) == -INFINITY or stopped(self.span):
                     return False
         open_stream(&stream, self.span.key, draw, 0, 0, MAIN)
         for step in range(steps - 1, -1, -1):

@@ -12,6 +12,7 @@ from ftps._methods.heat_bath.checkerboard import LEAST_RECOGNISED, MOST_AXES, ch
 from ftps._methods.heat_bath.lattice_tables import Lattice
 from ftps._methods.heat_bath.set_engines import on_colour_graph, on_colours, on_factors
 from ftps._methods.networks import FactorSystem
+from ftps._methods.precision import MOST_LOSS
 from ftps._methods.spins import SpinSystem, spins_of
 from ftps._methods.system import System
 
@@ -39,6 +40,10 @@ def heat_bath_on_graph(system: System) -> ChainEngine:
 
 
 def on_spins(system: SpinSystem) -> ChainEngine:
+    if system.fixed is not None and system.largest_interaction > MOST_LOSS:
+        return on_network(
+            system
+        )  # which adds the pulls of fixed nodes with care, as they may cancel
     if system.layout.lattice is None and system.size >= LEAST_RECOGNISED:
         system = _as_lattice(system) or system
     grid = system.layout.lattice
