@@ -193,7 +193,7 @@ from concurrent.futures import ThreadPoolExecutor
 import ftps, scipy.sparse.csgraph, scipy.special
 threading.stack_size(2**17)
 with ThreadPoolExecutor(1) as pool:
-    pool.submit(runpy.run_path, "tools/fingerprint.py").result()
+    pool.submit(runpy.run_path, "tools/fingerprint.py", run_name="__main__").result()
 print("finished")
 """
     assert python(code, ROOT).endswith("finished\n")

@@ -44,12 +44,19 @@ SAMPLERS = {
     "trees": ftps.SpanningTree(np.abs(ring + ring.T) + 1 - np.eye(40)),
 }
 
-for name, sampler in SAMPLERS.items():
-    draws = sampler.sample(300, rng=1, workers=2)
-    draws = np.concatenate(draws) if draws.dtype == object else draws
-    print(hashlib.sha256(draws.tobytes()).hexdigest()[:16], name)
 
-chain = lattice(10**6, beta=0.5, periodic=False, method="heat_bath")
-energy = chain.energy(chain.sample()) / 10**6
-if abs(energy + np.tanh(0.5)) > 0.006:
-    raise SystemExit(f"the energy of a chain is {energy}, not {-np.tanh(0.5)}")
+def fingerprint(draws: np.ndarray) -> str:
+    """Floats are rounded first, as the last bit of `exp` or `log` may differ between platforms."""
+    if draws.dtype == object:
+        draws = np.concatenate([np.ravel(each) for each in draws])
+    draws = draws.astype(np.float32) if draws.dtype.kind == "f" else draws
+    return hashlib.sha256(draws.tobytes()).hexdigest()[:16]
+
+
+if __name__ == "__main__":
+    for name, sampler in SAMPLERS.items():
+        print(fingerprint(sampler.sample(300, rng=1, workers=2)), name)
+    chain = lattice(10**6, beta=0.5, periodic=False, method="heat_bath")
+    energy = chain.energy(chain.sample()) / 10**6
+    if abs(energy + np.tanh(0.5)) > 0.006:
+        raise SystemExit(f"the energy of a chain is {energy}, not {-np.tanh(0.5)}")

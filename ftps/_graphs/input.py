@@ -183,7 +183,7 @@ def simplified(graph: Graph, name: str) -> Graph:
 
 def _exact_sums(groups: NDArray[Any], terms: NDArray[np.float64], size: int) -> NDArray[np.float64]:
     """The sum of each group's terms, rounded only once where they nearly cancel."""
-    sums = np.bincount(groups, terms, size)
+    sums = np.asarray(np.bincount(groups, terms, size), np.float64)
     if len(terms) > size + 1:  # a sum of two is rounded only once
         with np.errstate(invalid="ignore"):
             cancels = 1024 * np.abs(sums) < np.bincount(groups, np.abs(terms), size)

@@ -118,7 +118,7 @@ class Factors:
             deep = np.flatnonzero(arities > axis)
             members = scopes.members[scopes.starts[deep] + axis]
             entries[:, deep] = entries[:, deep] * scopes.sizes[members] + states[:, members]
-        return self.logs[entries + self.table_starts[:-1]]
+        return self.logs.take(entries + self.table_starts[:-1])
 
     def pruned(self, allowed: NDArray[np.bool_]) -> "Factors":
         """The same law given the `allowed` states, laid out as `codes`, in smaller tables.

@@ -76,7 +76,7 @@ def _probed(
         within = [near.near(centre, radius, region).masses().sum() for radius in radii]
         balls = cover.intensities[probe] * _UNIT_BALLS[axes - 1] * radii**axes
         own = float(np.diff(np.minimum(within, balls), prepend=0) @ (1 - gammas))
-        measured.append(min(own, loads[probe]))
+        measured.append(min(own, float(loads[probe])))
         rooms.append(within[-1] / balls[-1])
     masses = np.append(patches.masses[~is_high], counts / _PROBES * running[-1])
     return np.append(loads[~is_high], measured), masses, float(counts @ rooms) / _PROBES

@@ -110,7 +110,7 @@ class Patches:
         counts = divisions(box, total / TILE_POINTS, _LEAST_TILE_SIDE * reach)
         owners = np.zeros(len(masses), np.intp)
         if max(counts) > 1:
-            tiles = [np.linspace(*ends, n + 1) for ends, n in zip(box, counts, strict=True)]
+            tiles = [np.linspace(a, b, n + 1) for (a, b), n in zip(box, counts, strict=True)]
             cover = _covered(image, pixels, list(map(np.union1d, pixels, tiles)), region)
             masses, owners = cover.masses(), np.zeros(len(cover.boxes), np.intp)
             for axis, cuts in enumerate(tiles):
