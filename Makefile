@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 
 .PHONY: demo test lint docs bench validate sanitize build clean
 .PRECIOUS: $(VENV)/.has-%
 
-demo: build $(VENV)/.has-demo
+demo: $(VENV)/.has-build $(VENV)/.has-demo
+	FTPS_BUILD=best $(BUILD)
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.has-test
@@ -35,14 +37,14 @@ sanitize: $(VENV)/.has-build $(VENV)/.has-test
 	mkdir -p $(CHECKED)
 	git ls-files -z --cached --others --exclude-standard | tar --null -T - -c | tar -C $(CHECKED) -x
 	ln -sfn $(abspath ../shared) $(CHECKED)/../shared
-	cd $(CHECKED) && export FTPS_SANITIZE=1 PYTHONPATH=$(abspath $(CHECKED)) \
+	cd $(CHECKED) && export FTPS_SANITIZE=1 FTPS_BUILD=machine PYTHONPATH=$(abspath $(CHECKED)) \
 	&& $(abspath $(BIN))/python setup.py --quiet build_ext --inplace \
 	&& LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 	$(abspath $(BIN))/python -m pytest -n 2 --capture=sys $(ARGS)
 
 build: $(VENV)/.has-build
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	FTPS_BUILD=machine $(BUILD)
 
 # The .pth file makes this checkout importable from the venv, wherever a script is run.
 $(VENV)/.created:
@@ -52,7 +54,7 @@ $(VENV)/.created:
 	touch $@
 
 $(VENV)/.has-%: pyproject.toml $(VENV)/.created
-	$(BIN)/python -m pip install --quiet --group $*
+	$(BIN)/python -m pip install --quiet --no-compile --group $*
 	touch $@
 
 clean:

@@ -23,12 +23,12 @@ WINDOWS = PLATFORM.startswith(("win", "mingw"))
 # Holds Cython's support code, which would otherwise be compiled into every module.
 SHARED = "ftps._cython_support"
 VECTOR_KERNELS = {
-    "ftps._methods.elimination.passes",
-    "ftps._methods.elimination.proposals",
-    "ftps._methods.heat_bath.colour_kernel",
-    "ftps._methods.heat_bath.lattice_kernel",
-    "ftps._methods.heat_bath.network_kernel",
-    "ftps._methods.heat_bath.set_kernel",
+    "ftps._discrete.methods.elimination.passes",
+    "ftps._discrete.methods.elimination.proposals",
+    "ftps._discrete.methods.heat_bath.colour_kernel",
+    "ftps._discrete.methods.heat_bath.lattice_kernel",
+    "ftps._discrete.methods.heat_bath.graph_kernel",
+    "ftps._discrete.methods.heat_bath.set_kernel",
     "ftps.applications._points.patterns",
 }
 WIDE_SETS = {"avx2": ["-mavx2"], "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"]}
@@ -48,6 +48,21 @@ def instruction_sets() -> dict[str, list[str]]:
         targets = re.findall(r"-arch\s+(\S+)", os.environ.get("ARCHFLAGS", "")) or targets
     is_x86_64 = all("x86_64" in target or "amd64" in target for target in targets)
     return {"baseline": [], **(WIDE_SETS if is_x86_64 else {})}
+
+
+def sets_to_build() -> dict[str, list[str]]:
+    """What FTPS_BUILD asks for: "all", as wheels need; the "machine"'s; or only its "best"."""
+    scope, sets = os.environ.get("FTPS_BUILD", "all"), instruction_sets()
+    if scope not in ("all", "machine", "best"):
+        raise SystemExit(f"FTPS_BUILD must be all, machine or best; got {scope!r}")
+    if scope == "all":
+        return sets
+    has = numpy._core._multiarray_umath.__cpu_features__
+    usable = [name for name, flags in sets.items() if all(has.get(f[2:].upper()) for f in flags)]
+    # A set that is built already must not go stale.
+    built = [name for name in sets if any(Path("ftps").rglob(f"*_{name}.*"))]
+    wanted = {*built, *(usable[-1:] if scope == "best" else usable)}
+    return {name: flags for name, flags in sets.items() if name in wanted}
 
 
 def default_compiler() -> str | None:
@@ -112,11 +127,12 @@ def alias(name: str, source: Path) -> Path:
 
 
 def extensions() -> list[Extension]:
+    sets = sets_to_build()
     found = [extension(SHARED, Path(SHARED.replace(".", "/") + ".c"), [])]
     for source in sorted(Path("ftps").rglob("*.pyx")):
         name = ".".join(source.with_suffix("").parts)
         if name in VECTOR_KERNELS:
-            for suffix, flags in instruction_sets().items():
+            for suffix, flags in sets.items():
                 variant = f"{name}_{suffix}"
                 found.append(extension(variant, alias(variant, source), flags))
         else:

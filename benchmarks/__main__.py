@@ -13,7 +13,7 @@ from pathlib import Path
 import ftps
 from benchmarks import suites
 from benchmarks.measure import Row, Settings
-from ftps import _config
+from ftps._runtime import instruction_sets
 
 
 def processor() -> str:
@@ -27,7 +27,7 @@ def machine() -> dict[str, object]:
     details: dict[str, object] = {
         "processor": processor(),
         "cores": os.cpu_count(),
-        "instruction set": _config.instruction_set,
+        "instruction set": instruction_sets.instruction_set,
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
         "ftps": ftps.__version__,

@@ -12,8 +12,8 @@ if _find_spec("ftps._core") is None:
         "another directory."
     )
 
-from ftps._config import show_config
-from ftps._run import BudgetExceeded, Run, SlowSamplingWarning
+from ftps._runtime.instruction_sets import show_config
+from ftps._runtime.run import BudgetExceeded, Run, SlowSamplingWarning
 from ftps._version import __version__
 from ftps.applications import DNF, Diffusion, Permutations, RegenerativeChain, SpanningTree, Strauss
 from ftps.bernoulli import (

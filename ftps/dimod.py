@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ftps import _validate
-from ftps._methods.choice import METHODS
-from ftps._run import BudgetExceeded
+from ftps._discrete.methods.choice import METHODS
+from ftps._runtime import validate
+from ftps._runtime.run import BudgetExceeded
 from ftps.ising import Ising
 
 try:
@@ -117,7 +117,7 @@ class PerfectSampler(dimod.Sampler):  # type: ignore[misc]
         self.remove_unknown_kwargs(**unknown)
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"bqm must be a dimod.BinaryQuadraticModel, got {type(bqm).__name__}")
-        num_reads = _validate.integer("num_reads", num_reads, low=0)
+        num_reads = validate.integer("num_reads", num_reads, low=0)
         labels = list(bqm.variables)
         # Variables and couplings go in an order that does not depend on how bqm was built.
         order = sorted(range(len(labels)), key=lambda index: _rank(labels[index]))
@@ -128,8 +128,8 @@ class PerfectSampler(dimod.Sampler):  # type: ignore[misc]
         # A model needs a node, so one stands in for an empty bqm, and is dropped below.
         model = Ising.from_edges(
             edges[by_edge],
-            -_validate.real_array("the quadratic biases of bqm", quadratic)[by_edge],
-            -_validate.real_array("the linear biases of bqm", linear) if labels else 0.0,
+            -validate.real_array("the quadratic biases of bqm", quadratic)[by_edge],
+            -validate.real_array("the linear biases of bqm", linear) if labels else 0.0,
             n=max(len(labels), 1),
             beta=beta,
             values=sorted(bqm.vartype.value),

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, TypeAlias, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate, _workers
-from ftps._alignment import aligned
 from ftps._core import Span, Stop
-from ftps._keys import key_from
-from ftps._monitor import Monitor, warn_slow
-from ftps._run import BudgetExceeded, Run
-from ftps._workers import Call, Piece
+from ftps._runtime import validate
+from ftps._runtime.alignment import aligned
+from ftps._runtime.keys import key_from
+from ftps._runtime.progress import Monitor, warn_slow
+from ftps._runtime.run import BudgetExceeded, Run
+from ftps._runtime.workers import Call, Piece, execute, resolve_workers
 
 __all__ = ["Sampler"]
 
@@ -24,7 +24,6 @@ _Size: TypeAlias = int | np.integer[Any] | Sequence[int]
 _MAX_DRAWS = 2**63 - 1
 _SMALL_BYTES = 2**16  # too few to be worth a look at the free memory
 _FEWER_DRAWS = "ask for a smaller size, and use offset to get the rest in parts"
-_key_from = key_from
 
 
 class _Options(TypedDict, total=False):
@@ -61,10 +60,11 @@ class Sampler(ABC):
     _unit: str
     _method: str
     _event: tuple[tuple[int, ...], np.dtype[Any]] | None = None
-    _block: int | None = 1
+    _group: int | None = 1
     _threads_per_draw: int = 1
     _calls_back: bool = False
     _doubt: str | None = None
+    _slow_seconds: float = 10  # without a finished draw, after which a call warns
     _caches: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
@@ -150,7 +150,7 @@ class Sampler(ABC):
         >>> bool((model.sample(4, rng=1, offset=6) == whole[6:]).all())
         True
         """
-        counted = max_steps is not None or timeout is not None or self._block is None
+        counted = max_steps is not None or timeout is not None or self._group is None
         return self._call(size, rng, offset, workers, max_steps, timeout, progress, counted)[0]
 
     def run(
@@ -204,27 +204,27 @@ class Sampler(ABC):
         counted: bool,
     ) -> tuple[Any, Run | None]:
         start = time.monotonic()
-        shape = () if size is None else _validate.shape("size", size)
+        shape = () if size is None else validate.shape("size", size)
         count = math.prod(shape)
         # The defaults skip their checks, which a small draw would notice.
         if type(offset) is not int or offset:
-            offset = _validate.integer("offset", offset, low=0, high=max(_MAX_DRAWS - count, 0))
+            offset = validate.integer("offset", offset, low=0, high=max(_MAX_DRAWS - count, 0))
         if type(workers) is not int or workers != 1:
-            workers = _workers.resolve(workers)
+            workers = resolve_workers(workers)
         if isinstance(max_steps, float) and max_steps.is_integer():
             max_steps = int(max_steps)
         if max_steps is not None:
-            max_steps = _validate.integer("max_steps", max_steps, low=0)
+            max_steps = validate.integer("max_steps", max_steps, low=0)
         deadline = None
         if timeout is not None and timeout != math.inf:
-            deadline = start + _validate.real("timeout", timeout, low=0)
+            deadline = start + validate.real("timeout", timeout, low=0)
         out = self._allocate(count)
         statistics = None
         if counted:
-            both = _validate.allocate(f"size={size}", (2, count), np.int64, _FEWER_DRAWS)
+            both = validate.allocate(f"size={size}", (2, count), np.int64, _FEWER_DRAWS)
             statistics = both[0], both[1]
         # Last, so that a refused call leaves the caller's Generator as it was.
-        key = _key_from(rng)
+        key = key_from(rng)
 
         call = Call(self, key, offset, count, max_steps, deadline, out, statistics)
         pieces = self._execute(call, workers, progress) if count else []
@@ -241,22 +241,22 @@ class Sampler(ABC):
 
     def _allocate(self, count: int) -> NDArray[Any] | None:
         if self._event is None:
-            _validate.fits_in_memory(f"a size of {count} draws", 8 * count, _FEWER_DRAWS)
+            validate.fits_in_memory(f"a size of {count} draws", 8 * count, _FEWER_DRAWS)
             return None
         shape, dtype = self._event
         if count * math.prod(shape) * dtype.itemsize <= _SMALL_BYTES:
             return np.empty((count, *shape), dtype)
-        return _validate.allocate(f"a size of {count} draws", (count, *shape), dtype, _FEWER_DRAWS)
+        return validate.allocate(f"a size of {count} draws", (count, *shape), dtype, _FEWER_DRAWS)
 
     def _execute(self, call: Call, workers: int | Executor, progress: bool) -> list[Piece]:
         if self._doubt is not None:
             warn_slow(self._doubt)
-        monitor = Monitor(call.count, self._unit, progress, self._slow_cause)
+        monitor = Monitor(call.count, self._unit, progress, self._slow_cause, self._slow_seconds)
         if not progress:
-            return _workers.execute(call, workers, monitor)
+            return execute(call, workers, monitor)
         pieces: list[Piece] = []
         try:
-            pieces = _workers.execute(call, workers, monitor)
+            pieces = execute(call, workers, monitor)
         finally:
             monitor.close(sum([piece.done for piece in pieces]))
         return pieces

@@ -1,5 +1,6 @@
 """What every sampler promises. A new sampler joins by an entry in tests/cases."""
 
+import copy
 import gc
 import io
 import multiprocessing
@@ -15,7 +16,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import ftps
-from ftps import _monitor
 from tests.cases import CASES, ENDLESS
 
 N = 150
@@ -118,10 +118,10 @@ def test_threads(sampler, reference, workers):
     assert_same(sampler.run(1, rng=1, offset=5, workers=workers), reference, slice(5, 6))
 
 
-def test_threads_across_blocks(sampler):
-    block = sampler._block or 1
-    options = {"rng": 3, "offset": block - 1}
-    size = block + 3
+def test_threads_across_groups(sampler):
+    group = sampler._group or 1
+    options = {"rng": 3, "offset": group - 1}
+    size = group + 3
     assert_same(sampler.run(size, workers=2, **options), sampler.run(size, **options))
 
 
@@ -212,8 +212,9 @@ class TestEndlessDraws:
             timer.join()
             signal.signal(signal.SIGINT, previous)
 
-    def test_warns_when_slow(self, endless, size, workers, monkeypatch):
-        monkeypatch.setattr(_monitor, "SLOW_SECONDS", 0.01)
+    def test_warns_when_slow(self, endless, size, workers):
+        endless = copy.copy(endless)
+        endless._slow_seconds = 0.01
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "No draw has finished")
             with pytest.raises(ftps.SlowSamplingWarning):

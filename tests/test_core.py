@@ -13,8 +13,8 @@ from numpy.testing import assert_array_equal
 
 import ftps
 from ftps import _core
+from ftps._runtime.keys import key_from
 from ftps.check._counts import chi_square
-from ftps.sampler import _key_from
 from tests.harness import assert_rate, fits
 
 PACKAGE = Path(ftps.__file__).parent
@@ -164,9 +164,9 @@ def test_progress_is_alive_inside_one_draw(capsys):
     assert "sweeps into a draw" in capsys.readouterr().err
 
 
-def test_the_slow_warning_comes_once(monkeypatch):
-    monkeypatch.setattr("ftps._monitor.SLOW_SECONDS", 0.01)
+def test_the_slow_warning_comes_once():
     cold = ftps.Ising(1 - np.eye(30), method="heat_bath")
+    cold._slow_seconds = 0.01
     with pytest.warns(ftps.SlowSamplingWarning) as caught, pytest.raises(ftps.BudgetExceeded):
         cold.sample(timeout=0.5)
     assert len(caught) == 1 and "cold" in str(caught[0].message)
@@ -243,10 +243,10 @@ def test_the_key_of_a_seed_is_what_numpy_draws_first():
     others = [True, np.int8(7), np.uint64(2**64 - 1), [1, 2], np.random.SeedSequence(3)]
     for seed in [*edges, *random, *others]:
         expected = np.random.default_rng(seed).bit_generator.random_raw(2).tolist()
-        assert list(_key_from(seed)) == expected, seed
+        assert list(key_from(seed)) == expected, seed
 
 
 def test_calls_without_a_seed_get_fresh_keys():
-    keys = np.array([_key_from(None) for _ in range(4000)], np.uint64)
+    keys = np.array([key_from(None) for _ in range(4000)], np.uint64)
     assert len(np.unique(keys)) == keys.size
     assert_rate(np.unpackbits(keys.view(np.uint8), axis=1).sum(axis=0), len(keys), 0.5)

@@ -96,7 +96,7 @@ def test_draws_are_made_in_other_processes(executor):
 @pytest.mark.parametrize("name", ["ising network", "ising buckets", "ising loops", "potts"])
 def test_each_ising_method_on_dask(name, client):
     sampler = CASES[name]()
-    options = {"rng": 1, "offset": (sampler._block or 1) - 1}
+    options = {"rng": 1, "offset": (sampler._group or 1) - 1}
     assert_same(sampler.run(2, workers=client.get_executor(), **options), sampler.run(2, **options))
 
 

@@ -17,7 +17,8 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import PlatformError
 
 import ftps
-from ftps import _config, _core, _validate
+from ftps import _core
+from ftps._runtime import instruction_sets, validate
 
 ROOT = Path(__file__).resolve().parents[1]
 ALL = ["baseline", "avx2", "avx512"]
@@ -41,6 +42,7 @@ def python(code: str, cwd: Path, cap: str = "") -> str:
         ("patterns_avx512.*", "", ["baseline", "avx2"]),
         ("*_avx2.*", "", ["baseline", "avx512"]),
         ("*_avx2.*", "avx2", ["baseline"]),
+        ("none", "baseline", ["baseline"]),
     ],
 )
 def test_import_picks_among_the_kernels_that_were_built(
@@ -48,7 +50,7 @@ def test_import_picks_among_the_kernels_that_were_built(
 ) -> None:
     package = Path(ftps.__file__).parent
     shutil.copytree(package, tmp_path / "ftps", ignore=shutil.ignore_patterns(missing))
-    expected = [name for name in allowed if name in _config.SUPPORTED][-1]
+    expected = [name for name in allowed if name in instruction_sets.SUPPORTED][-1]
     shown = python(f"import ftps; ftps.show_config(); {DRAW}", tmp_path, cap).splitlines()
     assert shown[1].startswith(f"instruction set: {expected} ")
     draw = ftps.Ising.lattice((9, 9), beta=0.2, method="heat_bath").sample(rng=1)
@@ -60,7 +62,7 @@ def test_import_passes_over_kernels_that_the_processor_lacks(
 ) -> None:
     monkeypatch.setattr(_core, "widest_instruction_set", lambda: 0)
     monkeypatch.setenv("FTPS_SIMD", "avx512")
-    assert runpy.run_path(_config.__file__)["instruction_set"] == "baseline"
+    assert runpy.run_path(instruction_sets.__file__)["instruction_set"] == "baseline"
 
 
 def test_the_processor_has_what_numpy_finds() -> None:
@@ -101,8 +103,25 @@ def test_wide_kernels_are_built_for_x86_64_alone(
     assert list(load_setup(monkeypatch, platform)["instruction_sets"]()) == expected
 
 
+@pytest.mark.parametrize("scope", ["all", "machine", "best"])
+def test_a_build_in_place_needs_fewer_sets(
+    scope: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    setup = load_setup(monkeypatch, "linux-x86_64")
+    monkeypatch.setenv("FTPS_BUILD", scope)
+    monkeypatch.chdir(tmp_path)
+    usable = ALL[: _core.widest_instruction_set() + 1]
+    expected = {"all": ALL, "machine": usable, "best": usable[-1:]}[scope]
+    assert list(setup["sets_to_build"]()) == expected
+    (tmp_path / "ftps").mkdir()
+    (tmp_path / "ftps" / "kernel_baseline.so").touch()
+    assert set(setup["sets_to_build"]()) == {"baseline", *expected}
+
+
 def test_setup_and_import_list_the_same_kernels(monkeypatch: pytest.MonkeyPatch) -> None:
-    assert load_setup(monkeypatch, "linux-x86_64")["VECTOR_KERNELS"] == set(_config.VECTOR_KERNELS)
+    assert load_setup(monkeypatch, "linux-x86_64")["VECTOR_KERNELS"] == set(
+        instruction_sets.VECTOR_KERNELS
+    )
 
 
 @pytest.mark.parametrize(
@@ -176,13 +195,11 @@ def test_the_memory_limit_is_the_machines() -> None:
 @pytest.mark.parametrize(
     ("text", "limit"), [("33554432\n", 2**25), ("max\n", 2**62), (None, 2**62)]
 )
-def test_a_containers_limit_counts(
-    text: str | None, limit: int, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
-) -> None:
+def test_a_containers_limit_counts(text: str | None, limit: int, tmp_path: Path) -> None:
     if text is not None:
         (tmp_path / "limit").write_text(text)
-    monkeypatch.setattr(_validate, "_CONTAINER_LIMITS", (tmp_path / "none", tmp_path / "limit"))
-    assert _validate._memory_limit() == min(limit, _core.memory_limit())
+    files = tmp_path / "none", tmp_path / "limit"
+    assert validate._memory_limit(files) == min(limit, _core.memory_limit())
 
 
 def test_kernels_fit_a_small_stack() -> None:

@@ -43,7 +43,7 @@ def checks(scale: float) -> Iterator[Result]:
     yield tally(name, model, 1e8 * scale, lambda x: exact.state_numbers(x, sizes), law)
 
     matrix, field = ising.random_matrix(14, seed=3, density=1), np.linspace(-0.5, 0.5, 14)
-    model = split(lambda: ftps.Ising(matrix, field, beta=0.3, method="mini_bucket"), bits=5)
+    model = split(ftps.Ising(matrix, field, beta=0.3, method="mini_bucket"), bits=5)
     name = "Mini-buckets of 32 entries: 14 dense spins, all states"
     yield tally(name, model, 3e7 * scale, ising.state_numbers, ising.ising_law(matrix, field, 0.3))
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import softmax
 
-from ftps._methods.completion import Completer
 from ftps.check._counts import chi_square
-from tests.factors.test_impute import MODELS, numbers_of
+from tests.factors.test_impute import MODELS, numbers_of, taking
 from validation.ising import Result
 
 _ROWS = 10**6
@@ -18,7 +17,7 @@ def checks(scale: float) -> Iterator[Result]:
     for name in ("hard core", "potts", "zeros"):
         for way in ("tables", "chains"):
             model, logs, values = MODELS[name]()
-            vars(model)["_completer"] = Completer(model._system, prefers_chains=way == "chains")
+            model = taking(way, model)
             counts = np.zeros(logs.size, np.int64)
             for _ in range(rounds):
                 rows = model.sample(_ROWS, rng=rng).astype(float)

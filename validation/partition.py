@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from tests.ising.test_partition import CASES, force, torus
+from tests.ising.test_partition import CASES, forced, torus
 from validation.ising import Result
 
 MISS = 0.05
@@ -27,10 +26,12 @@ def coverage(name: str, model: Any, truth: float, rel_error: float, calls: float
 def checks(scale: float) -> Iterator[Result]:
     yield coverage("the 16x16 torus at beta 0.3", *torus(16, 0.3), 0.1, 400 * scale)
     yield coverage("the 64x64 torus at beta 0.35", *torus(64, 0.35), 0.5, 20 * scale)
-    with pytest.MonkeyPatch.context() as patch:
-        force("approximate", patch)
-        yield coverage("the 16x16 torus at beta 0.3", *torus(16, 0.3), 0.5, 400 * scale)
-        yield coverage("the 8x8 torus at beta 0.7", *torus(8, 0.7), 0.3, 100 * scale)
-        for case in ("uneven values", "dense gas", "hard colours", "tables with zeros"):
-            model, logs = CASES[case]()
-            yield coverage(f"a small model, {case}", model, logsumexp(logs), 0.1, 1000 * scale)
+    paths = [
+        ("the 16x16 torus at beta 0.3", *torus(16, 0.3), 0.5, 400),
+        ("the 8x8 torus at beta 0.7", *torus(8, 0.7), 0.3, 100),
+    ]
+    for case in ("uneven values", "dense gas", "hard colours", "tables with zeros"):
+        model, logs = CASES[case]()
+        paths.append((f"a small model, {case}", model, logsumexp(logs), 0.1, 1000))
+    for name, model, truth, rel_error, calls in paths:
+        yield coverage(name, forced(model, "approximate"), truth, rel_error, calls * scale)

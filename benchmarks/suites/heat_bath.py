@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from unittest import mock
 
 import numpy as np
 
 import ftps
 from benchmarks import memory, rivals
 from benchmarks.measure import Row, Settings, race
-from ftps import _config
 from ftps._core import Span
+from ftps._runtime import instruction_sets
 
 lattice = partial(ftps.Ising.lattice, beta=0.3, method="heat_bath")
 
@@ -19,8 +18,8 @@ lattice = partial(ftps.Ising.lattice, beta=0.3, method="heat_bath")
 def against_metropolis(settings: Settings) -> Iterator[Row]:
     count, rounds = (20, 3) if settings.quick else (100, 9)
     metropolis = rivals.mcising_sweeps(256, 0.3, "metropolis", count)
-    for name in reversed(_config.SUPPORTED):
-        with mock.patch.object(_config, "instruction_set", name):
+    for name in reversed(instruction_sets.SUPPORTED):
+        with instruction_sets.using(name):
             model = lattice((256, 256))
         ours, theirs = race(partial(model.sample, count), metropolis, rounds=rounds)
         site = 1e9 / count / 256**2

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.layout import (
     MAX_NODES,
     Graph,
@@ -20,6 +19,7 @@ from ftps._graphs.layout import (
     weighted,
 )
 from ftps._graphs.traversal import distinct_pairs
+from ftps._runtime import validate
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Grid:
 
     @classmethod
     def parse(cls, shape: Any, periodic: Any, coupling: Any = 1.0) -> "Grid":
-        sides = _validate.shape("shape", shape, low=1)
+        sides = validate.shape("shape", shape, low=1)
         if not 1 <= len(sides) <= 32:
             raise ValueError(f"shape must have 1 to 32 sides, such as (64, 64); got {len(sides)}")
         if math.prod(sides) > MAX_NODES:
@@ -179,7 +179,7 @@ class Grid:
 
 
 def _parse_couplings(name: str, coupling: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    weights = _validate.real_array(name, coupling, infinite=True)
+    weights = validate.real_array(name, coupling, infinite=True)
     if weights.shape not in ((), (len(shape),), (len(shape), *shape)):
         raise ValueError(
             f"{name} must be one number, one for each of the {len(shape)} axes, or one for each "

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.labels import is_a, is_unnamed
 from ftps._graphs.layout import Graph, check_edge_count, check_node_count
 from ftps._graphs.traversal import distinct_pairs
-from ftps._numbers import plain_edges
+from ftps._runtime import validate
+from ftps._runtime.arrays import plain_edges
 
 _PLAIN_SIDE = 4096  # of a matrix that needs no check on its count of edges
 
@@ -30,7 +30,7 @@ def from_couplings(couplings: Any) -> Graph:
             return _from_sparse(couplings)
         if is_a(couplings, "pandas", "DataFrame"):
             labels, couplings = _unpack_frame(couplings)
-    matrix = _validate.real_array("couplings", couplings, infinite=True)
+    matrix = validate.real_array("couplings", couplings, infinite=True)
     size = _side_of(matrix.shape)
     if size <= _PLAIN_SIDE and (plain := plain_edges(matrix)) is not None:
         return Graph(labels or range(size), *plain)
@@ -96,7 +96,7 @@ def _from_sparse(matrix: Any) -> Graph:
         entries.has_canonical_format = False
         entries.sum_duplicates()
         rows, columns = entries.row, entries.col
-    values = _validate.real_array("couplings.data", entries.data, infinite=True)
+    values = validate.real_array("couplings.data", entries.data, infinite=True)
     return _from_entries(range(size), rows, columns, values)
 
 
@@ -112,7 +112,7 @@ def _from_networkx(graph: Any) -> Graph:
     triples = list(graph.edges(data="weight", default=1.0))
     edges = np.array([(index[a], index[b]) for a, b, _ in triples], np.int32).reshape(-1, 2)
     listed = [weight for _, _, weight in triples]
-    weights = _validate.real_array("the edge weights of couplings", listed, infinite=True)
+    weights = validate.real_array("the edge weights of couplings", listed, infinite=True)
     return simplified(Graph(labels, edges, weights), "couplings")
 
 
@@ -217,7 +217,7 @@ def from_edges(edges: Any, weights: Any, n: Any, weights_name: str = "weights") 
         least = int(pairs.max()) + 1 if pairs.size else 0
         if n is None and not least:
             raise ValueError("edges is empty, so pass the number of nodes as n")
-        size = least if n is None else _validate.integer("n", n, low=1)
+        size = least if n is None else validate.integer("n", n, low=1)
         if size < least:
             raise ValueError(f"edges has the node {least - 1}, but n is {n}; number nodes from 0")
         check_node_count("edges" if n is None else "n", size)
@@ -228,7 +228,7 @@ def from_edges(edges: Any, weights: Any, n: Any, weights_name: str = "weights") 
 
 
 def edge_weights(name: str, weights: Any, count: int) -> NDArray[np.float64]:
-    values = _validate.real_array(name, weights, infinite=True)
+    values = validate.real_array(name, weights, infinite=True)
     if values.shape not in ((), (count,)):
         raise ValueError(
             f"{name} must be one number, or one for each of the {count} edges; got shape "
@@ -266,7 +266,7 @@ def _number_nodes(edges: Any) -> tuple[Sequence[Hashable] | None, NDArray[Any]]:
     if edges.ndim != 2 or edges.shape[1] != 2:
         raise ValueError(f"{advice}; got shape {edges.shape}")
     if edges.dtype.kind not in "iu":
-        edges = _validate.real_array("edges", edges)
+        edges = validate.real_array("edges", edges)
         if (edges % 1).any():
             raise ValueError(f"edges has the node {edges[edges % 1 != 0][0]}; use whole numbers")
     return None, edges

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.layout import Layout
+from ftps._runtime import validate
 
 
 def is_a(value: Any, module: str, kind: str) -> bool:
@@ -76,7 +76,7 @@ def node_values(name: str, value: Any, labels: Sequence[Hashable]) -> NDArray[np
         if unknown := value.keys() - labels:
             raise ValueError(f"{name} names {unknown.pop()!r}, which is not a node of the model")
         value = [value.get(label, 0.0) for label in labels]
-    values = _validate.real_array(name, value, infinite=True)
+    values = validate.real_array(name, value, infinite=True)
     if values.shape not in ((), (len(labels),)):
         raise ValueError(
             f"{name} must be one number, or one for each of the {len(labels)} nodes; got shape "
@@ -97,12 +97,12 @@ def node_rows(name: str, value: Any, layout: Layout, width: int) -> NDArray[np.f
         for node, row in value.items():
             if (place := layout.place(node)) is None:
                 raise ValueError(f"{name} names {node!r}, which is not a node of the model")
-            numbers = _validate.real_array(f"{name}[{node!r}]", row, infinite=True)
+            numbers = validate.real_array(f"{name}[{node!r}]", row, infinite=True)
             if numbers.shape != (width,):
                 raise ValueError(f"{name}[{node!r}] must have {width} numbers, one for each colour")
             rows[place] = numbers
         return rows
-    values = _validate.real_array(name, value, infinite=True)
+    values = validate.real_array(name, value, infinite=True)
     if values.shape not in ((), (width,), (*layout.shape, width)):
         raise ValueError(
             f"{name} must have shape ({width},), a number for each colour, or "

@@ -8,8 +8,8 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.traversal import adjacency
+from ftps._runtime import validate
 
 # Kernels index with 32 bits, and keep flags in a few of them.
 MAX_NODES = 2**30 - 1
@@ -187,12 +187,12 @@ def weighted(terms: NDArray[Any], weights: NDArray[np.float64]) -> NDArray[np.fl
     return sums
 
 
-def width_with_pins(layout: Layout, pins: int) -> float:
+def least_free_width(layout: Layout, fixed_count: int) -> float:
     """Roughly, a `least_width` for what is left when some nodes are fixed."""
     width = layout.least_width
-    if pins and layout.lattice is not None:  # at worst the pins are walls, this far apart
-        return max(width - pins, min(width, layout.size / pins) / 2)
-    return max(width - pins, 0)
+    if fixed_count and layout.lattice is not None:  # at worst they form lines, this far apart
+        return max(width - fixed_count, min(width, layout.size / fixed_count) / 2)
+    return max(width - fixed_count, 0)
 
 
 def is_mostly_lattice(layout: Layout, is_free: NDArray[np.bool_]) -> bool:
@@ -207,11 +207,11 @@ def numbered_place(node: Any, size: int) -> int | None:
 def check_edge_count(count: int) -> None:
     if count > MAX_EDGES:
         raise ValueError(f"the graph has {count:,} edges; the limit is {MAX_EDGES:,}")
-    _validate.fits_in_memory(f"{count:,} edges", count * _BYTES_PER_EDGE, "use a smaller graph")
+    validate.fits_in_memory(f"{count:,} edges", count * _BYTES_PER_EDGE, "use a smaller graph")
 
 
 def check_node_count(name: str, count: int) -> None:
     if not 1 <= count <= MAX_NODES:
         raise ValueError(f"{name} must give between 1 and {MAX_NODES:,} nodes, not {count:,}")
     what = f"{name}, with {count:,} nodes,"
-    _validate.fits_in_memory(what, count * _BYTES_PER_NODE, "number the nodes without gaps")
+    validate.fits_in_memory(what, count * _BYTES_PER_NODE, "number the nodes without gaps")

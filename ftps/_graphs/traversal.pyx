@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from ftps._core cimport prefetch
 from ftps._graphs.union_find cimport unite
-from ftps._sums cimport Sum, add
+from ftps._runtime.sums cimport Sum, add
 
 import numpy as np
 

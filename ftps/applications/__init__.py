@@ -1,10 +1,10 @@
 """Exact samplers for the applications that the paper names."""
 
-from ftps.applications._diffusion import Diffusion
-from ftps.applications._dnf import DNF
-from ftps.applications._permutations import Permutations
+from ftps.applications._diffusion.sampler import Diffusion
+from ftps.applications._dnf.sampler import DNF
+from ftps.applications._permutations.sampler import Permutations
+from ftps.applications._points.sampler import Strauss
 from ftps.applications._regenerative import RegenerativeChain
-from ftps.applications._spanning_tree import SpanningTree
-from ftps.applications._strauss import Strauss
+from ftps.applications._trees.sampler import SpanningTree
 
 __all__ = ["DNF", "Diffusion", "Permutations", "RegenerativeChain", "SpanningTree", "Strauss"]

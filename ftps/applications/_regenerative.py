@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._runtime import validate
 from ftps.bernoulli import Coin, ReciprocalFactory
 from ftps.bernoulli._machine import Machine
 from ftps.protocols._values import brief, key_of, snapshot, stack
@@ -75,9 +75,9 @@ class RegenerativeChain(Sampler):
     def __init__(
         self, step: Callable[[Any, np.random.Generator], Any], atom: Any, bound: float
     ) -> None:
-        _validate.function("step", step)
+        validate.function("step", step)
         self._step = step
-        self._bound = _validate.real("bound", _validate.probability("bound", bound), above=0)
+        self._bound = validate.real("bound", validate.probability("bound", bound), above=0)
         try:
             self._atom = snapshot(atom)
             recognised = bool(key_of(self._atom) == key_of(atom))

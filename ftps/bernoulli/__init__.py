@@ -1,7 +1,8 @@
 """Coins, Bernoulli factories and estimates of a coin's mean."""
 
+from ftps._runtime.estimate import Estimate
 from ftps.bernoulli._coin import Coin
-from ftps.bernoulli._estimate import Estimate, estimate_mean
+from ftps.bernoulli._estimate import estimate_mean
 from ftps.bernoulli._factories import (
     BernoulliRace,
     ComplementFactory,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._runtime import validate
 from ftps.bernoulli._flips import as_flips
 from ftps.bernoulli._machine import Machine
 from ftps.bernoulli._nodes import Node
@@ -22,7 +22,7 @@ class Nest(Sampler):
 
     _unit = "flips"
     _caches = ("_compiled",)
-    _draws_per_batch_block = 1024  # a power of two
+    _draws_per_batch_group = 1024  # a power of two
     _node: Node
     _compiled: Program | None = None
 
@@ -31,7 +31,7 @@ class Nest(Sampler):
         state = self.__dict__
         state["_node"], state["_method"] = node, method
         if node.recorded or node.batched:
-            self._block = None if node.recorded else self._draws_per_batch_block
+            self._group = None if node.recorded else self._draws_per_batch_group
 
     @property
     def _program(self) -> Program:
@@ -45,7 +45,7 @@ class Nest(Sampler):
         return any(row[0] in (Kind.CALLABLE, Kind.BATCHES) for row in self._node.rows())
 
     def _draw(self, span: Span, out: Any) -> Any:
-        Machine(self._program, span, self._draws_per_batch_block).fill(out)
+        Machine(self._program, span, self._draws_per_batch_group).fill(out)
         return out
 
     def _slow_cause(self) -> str:
@@ -91,7 +91,7 @@ class Coin(Nest):
     _p: float | None  # for refusing broken promises; sampling never reads it
 
     def __init__(self, p: float) -> None:
-        p = _validate.probability("p", p)
+        p = validate.probability("p", p)
         self._define(Node(Kind.KNOWN, (), (p,)), "compiled", p)
 
     def _define(self, node: Node, method: str, p: float | None) -> None:
@@ -123,7 +123,7 @@ class Coin(Nest):
         >>> ftps.Coin.from_callable(lambda rng: rng.normal() > 0.5).sample(5, rng=1).dtype
         dtype('bool')
         """
-        _validate.function("f", f)
+        validate.function("f", f)
         return _supplied(Kind.CALLABLE, f, "callable")
 
     @staticmethod
@@ -152,7 +152,7 @@ class Coin(Nest):
         >>> print(coin.sample(10_000, rng=1).mean().round(1))
         0.2
         """
-        _validate.function("f", f)
+        validate.function("f", f)
         return _supplied(Kind.BATCHES, f, "batches")
 
     @staticmethod

@@ -1,102 +1,18 @@
-"""Estimates with a guaranteed relative error, by Huber's gamma Bernoulli approximation scheme."""
+"""Estimating a coin's chance of heads."""
 
-import math
-import time
-from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-import numpy as np
-
-from ftps import _validate
-from ftps._run import BudgetExceeded, generator_of
+from ftps._runtime.estimate import Estimate, estimate
 from ftps.bernoulli._coin import Coin, checked
 from ftps.bernoulli._factories import BernoulliRace
-from ftps.sampler import Sampler, _key_from
-
-Kind: TypeAlias = Literal["exact", "guaranteed", "approximate"]
-
-_SUCCESSES_PER_CALL = 2**20
-_MOST_SUCCESSES = 2**53
-
-
-@dataclass(frozen=True, repr=False)
-class Estimate:
-    """An estimate, and an interval that holds the truth with the confidence asked for.
-
-    It comes from `estimate_mean`, `Permutations.permanent`, `DNF.count` or a model's
-    ``estimate_partition``.
-
-    Attributes
-    ----------
-    value : float
-        The estimate; inf or 0 if a double cannot hold it.
-    low, high : float
-        ``value / (1 + rel_error)`` and ``value / (1 - rel_error)``. An exact estimate has both
-        equal to `value`, and an approximate one may have them further apart.
-    log_value, log_low, log_high : float
-        Their natural logarithms, which neither overflow nor underflow.
-    kind : {"exact", "guaranteed", "approximate"}
-        "guaranteed" if the estimate is unbiased and the confidence is proven, and "approximate" if
-        the confidence rests on a normal law and measured variances.
-    steps : int
-        The flips or proposals that it took. In an approximate estimate, a draw counts as one.
-
-    Examples
-    --------
-    >>> import ftps
-    >>> estimate = ftps.estimate_mean(ftps.Coin(0.3), rel_error=0.2, rng=1)
-    >>> estimate.kind, round(estimate.high / estimate.low, 3)
-    ('guaranteed', 1.5)
-    """
-
-    value: float
-    low: float
-    high: float
-    log_value: float
-    steps: int
-    log_low: float = field(default=math.nan, compare=False)
-    log_high: float = field(default=math.nan, compare=False)
-    kind: Kind = field(default="guaranteed", compare=False)
-
-    def __repr__(self) -> str:
-        value, low, high = map(_from_log, (self.log_value, self.log_low, self.log_high))
-        if self.kind == "exact":
-            return f"<Estimate: {value}, exact>"
-        return f"<Estimate: {value}, in [{low}, {high}], {self.kind}, from {self.steps:,} steps>"
-
-
-def _from_log(log: float) -> str:
-    if abs(log) < 700 or not math.isfinite(log):
-        return f"{math.exp(log):.6g}"
-    exponent, fraction = divmod(log / math.log(10), 1)
-    return f"{10**fraction:.6g}e{exponent:+.0f}"
-
-
-def estimate_at(
-    log_value: float, kind: Kind, steps: int = 0, rel_error: float = 0, reach: float = 0
-) -> Estimate:
-    """With the interval of `rel_error`, widened if need be to `reach` either side in the log."""
-    log_low = log_value - max(math.log1p(rel_error), reach)
-    log_high = log_value + max(-math.log1p(-rel_error), reach)
-    with np.errstate(over="ignore", under="ignore"):
-        value, low, high = np.exp([log_value, log_low, log_high]).tolist()
-    return Estimate(value, low, high, log_value, steps, log_low, log_high, kind)
-
-
-def checked_accuracy(rel_error: float, confidence: float) -> tuple[float, float]:
-    return (
-        _validate.real("rel_error", rel_error, above=0, below=1),
-        _validate.real("confidence", confidence, above=0, below=1),
-    )
 
 
 class _Heads(BernoulliRace):
     """The wait for one head."""
 
-    # A wait is many flips, and an estimate few waits: small blocks let workers share them.
-    _draws_per_batch_block = 64
+    # A wait is many flips, and an estimate few waits: small groups let workers share them.
+    _draws_per_batch_group = 64
 
 
 def estimate_mean(
@@ -158,103 +74,3 @@ def estimate_mean(
         raise ValueError("coin has p = 0, which no estimate can meet within a relative error")
     waits = [_Heads([coin])]
     return estimate(waits, 0.0, rel_error, confidence, rng, workers, max_steps, timeout, progress)
-
-
-def estimate(
-    waits: Sequence[Sampler],
-    log_scale: float,
-    rel_error: float,
-    confidence: float,
-    rng: Any,
-    workers: int | Executor,
-    max_steps: int | None,
-    timeout: float | None,
-    progress: bool,
-    most_per_call: float = math.inf,
-) -> Estimate:
-    """exp(log_scale) times the product of some chances of success, one for each of `waits`.
-
-    The depth of one of their draws is its failed trials.
-    """
-    start = time.monotonic()
-    rel_error, confidence = checked_accuracy(rel_error, confidence)
-    successes = successes_needed(rel_error, confidence, len(waits))
-    waits[0].sample(0, rng=0, workers=workers, max_steps=max_steps, timeout=timeout)  # checks them
-    if log_scale == -math.inf:
-        return estimate_at(log_scale, "exact")
-    key = _key_from(rng)
-
-    per_call = int(min(most_per_call, _SUCCESSES_PER_CALL))
-    starts = range(0, successes, per_call)
-    pieces = ((index, own) for index in range(len(waits)) for own in starts)
-    trials, steps = [successes] * len(waits), 0
-    for index, own in pieces:
-        done = index * successes + own
-        try:
-            run = waits[index].run(
-                min(per_call, successes - own),
-                rng=generator_of(key),
-                offset=done,
-                workers=workers,
-                max_steps=max_steps,
-                timeout=None if timeout is None else max(start + timeout - time.monotonic(), 0),
-                progress=progress,
-            )
-        except BudgetExceeded as error:
-            found, needed = done + len(error.partial.samples), successes * len(waits)
-            reached = f"after {found:,} of the {needed:,} successes that this estimate needs"
-            raise explained(error, reached, "; they may be very rare") from None
-        trials[index] += int(run.depth.sum())
-        steps += int(run.steps.sum())
-
-    # Whatever a chance p is, p times its wait is Gamma(successes).
-    waited = np.random.default_rng(key).standard_gamma(trials)
-    log_value = log_scale + math.fsum(math.log((successes - 1) / each) for each in waited)
-    return estimate_at(log_value, "guaranteed", steps, rel_error)
-
-
-def explained(error: BudgetExceeded, reached: str, cause: str) -> BudgetExceeded:
-    """The error of one run, in the terms of the estimate that it was part of."""
-    message = str(error)
-    budget = "max_steps" if "max_steps=" in message else "timeout" if "timeout=" in message else ""
-    if budget:
-        return BudgetExceeded(overrun(budget, reached + cause), error.partial)
-    message = f"The recorded bits ran out {reached}. Record more, or raise rel_error."
-    return BudgetExceeded(message, error.partial)
-
-
-def overrun(budget: str, reached: str) -> str:
-    return (
-        f"{budget} was reached {reached}. Raise {budget} or rel_error, and pass rng=error.rng. Do "
-        "not retry with a new seed: that favours quick runs, and so biases the estimate."
-    )
-
-
-def successes_needed(rel_error: float, confidence: float, factors: int = 1) -> int:
-    """The least k for which (k - 1) / Gamma(k) is within `rel_error` of 1 often enough.
-
-    For a product of several such `factors`, the tails are bounded by Chernoff's inequality.
-    """
-    from scipy.special import gammainc, gammaincc
-
-    def tail(k: int, log_edge: float) -> float:
-        # Any power gives a bound; this one would be best if the product were log-normal.
-        power = min(log_edge * k / factors, k / 2)
-        log_moment = power * math.log(k - 1) + math.lgamma(k - power) - math.lgamma(k)
-        return math.exp(min(factors * log_moment - power * log_edge, 0))
-
-    def enough(k: int) -> bool:
-        if factors > 1:
-            return sum(tail(k, math.log1p(sign * rel_error)) for sign in (1, -1)) <= 1 - confidence
-        missed = gammainc(k, (k - 1) / (1 + rel_error)) + gammaincc(k, (k - 1) / (1 - rel_error))
-        return bool(missed <= 1 - confidence)
-
-    low, high = 1, 2
-    while not enough(high):
-        low, high = high, 2 * high
-        if high > _MOST_SUCCESSES:
-            raise ValueError(f"rel_error={rel_error} is too small: it needs over 2^53 successes")
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high

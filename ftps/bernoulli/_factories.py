@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.bernoulli import _nodes
 from ftps.bernoulli._coin import Coin, Nest, all_checked, checked, known
 from ftps.bernoulli._nodes import HEADS, Node
@@ -83,7 +83,7 @@ class ExponentialFactory(Coin):
     """
 
     def __init__(self, coin: Coin, c: float = 1.0) -> None:
-        c = _validate.real("c", c, low=0)
+        c = validate.real("c", c, low=0)
         node = Node(Kind.EXPONENTIAL, [checked("coin", coin)._node], [c])
         self._define(node, "exponential", known(lambda p: math.exp(-c * p), coin))
 
@@ -119,7 +119,7 @@ class LogisticFactory(Coin):
     """
 
     def __init__(self, coin: Coin, c: float = 1.0) -> None:
-        c = _validate.real("c", c, low=0)
+        c = validate.real("c", c, low=0)
         node = _nodes.two_coin(checked("coin", coin)._node, HEADS, c, 1)
         self._define(node, "logistic", known(lambda p: c * p / (1 + c * p), coin))
 
@@ -221,11 +221,11 @@ class MixtureFactory(Coin):
 
     def __init__(self, coins: Iterable[Coin], weights: ArrayLike | None = None) -> None:
         coins = all_checked(coins)
-        given = np.ones(len(coins)) if weights is None else _validate.real_array("weights", weights)
+        given = np.ones(len(coins)) if weights is None else validate.real_array("weights", weights)
         if given.shape != (len(coins),):
             raise ValueError(f"weights must have shape ({len(coins)},), got {given.shape}")
         # A weight found as 1 minus the others may round to just below 0.
-        if given.min() < -_validate.rounding_of(weights) * given.max() or given.max() <= 0:
+        if given.min() < -validate.rounding_of(weights) * given.max() or given.max() <= 0:
             raise ValueError("weights must be non-negative, and not all 0")
         scaled = (given.clip(0) / given.max()).tolist()
         parts = [(coin, weight) for coin, weight in zip(coins, scaled, strict=True) if weight]
@@ -279,7 +279,7 @@ class PowerFactory(Coin):
     """
 
     def __init__(self, coin: Coin, exponent: float) -> None:
-        exponent = _validate.real("exponent", exponent, low=0)
+        exponent = validate.real("exponent", exponent, low=0)
         fraction, whole = math.modf(exponent)
         node = _nodes.repetition(checked("coin", coin)._node, whole)
         if fraction:

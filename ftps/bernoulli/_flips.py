@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
+from ftps._runtime import validate
 
 
 def let_threads_switch() -> None:
@@ -24,7 +24,7 @@ def as_flip(result: Any) -> bool:
 def as_flips(name: str, value: Any) -> NDArray[np.bool_]:
     """`value` as a new one-dimensional bool array."""
     if type(value) is not np.ndarray or value.dtype.kind not in "biu":
-        value = _validate.real_array(name, value)
+        value = validate.real_array(name, value)
     if value.ndim != 1:
         raise ValueError(f"{name} must be one-dimensional, got shape {value.shape}")
     flips: NDArray[np.bool_] = value == 1

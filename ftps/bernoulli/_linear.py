@@ -2,7 +2,7 @@
 
 import math
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.bernoulli import _nodes, _tuning
 from ftps.bernoulli._coin import Coin, checked, known
 from ftps.bernoulli._nodes import HEADS, TAILS, Node
@@ -56,10 +56,10 @@ class LinearFactory(Coin):
         self, coin: Coin, c: float, epsilon: float, *, power: int = 1, method: str = "auto"
     ) -> None:
         checked("coin", coin)
-        c = _validate.real("c", c, low=0)
+        c = validate.real("c", c, low=0)
         epsilon = _checked_epsilon(epsilon)
-        power = _validate.integer("power", power, low=0, high=2**53)
-        method = _validate.option("method", method, ("auto", "huber2016"))
+        power = validate.integer("power", power, low=0, high=2**53)
+        method = validate.option("method", method, ("auto", "huber2016"))
         if coin._p is not None:
             _keep_promise("c p <= 1 - epsilon", c * coin._p - (1 - epsilon), epsilon, c)
         if power == 0:
@@ -193,7 +193,7 @@ class ReciprocalFactory(Coin):
 
     def __init__(self, coin: Coin, a: float, epsilon: float) -> None:
         checked("coin", coin)
-        a = _validate.real("a", a, above=0, below=1)
+        a = validate.real("a", a, above=0, below=1)
         epsilon = _checked_epsilon(epsilon)
         most = 1 if coin._p is None else coin._p
         _keep_promise("1 >= p >= a + epsilon", a + epsilon - most, epsilon)
@@ -209,7 +209,7 @@ def _sum(first: Node, second: Node, epsilon: float) -> Node:
 
 
 def _checked_epsilon(epsilon: float) -> float:
-    return _validate.real("epsilon", epsilon, above=0, below=1)
+    return validate.real("epsilon", epsilon, above=0, below=1)
 
 
 def _keep_promise(promise: str, excess: float, epsilon: float, c: float = 1.0) -> None:

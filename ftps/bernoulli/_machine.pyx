@@ -40,9 +40,9 @@ cdef class Machine:
     cdef public int64_t steps  # of the draw in progress
     cdef int64_t depth  # rounds before the last; the outermost factory sets it last
 
-    def __cinit__(self, Program program not None, Span span not None, uint64_t block=1):
+    def __cinit__(self, Program program not None, Span span not None, uint64_t group=1):
         self.program, self.span = program, span
-        self.supply = Supply(program, span, block)
+        self.supply = Supply(program, span, group)
         self.keeps_gil, self.batched = CALLABLE in program.kinds, BATCHES in program.kinds
         self.budget, self.credit = span.max_steps, WORK_PER_POLL
 
@@ -57,7 +57,7 @@ cdef class Machine:
         if RECORDED in self.program.kinds:
             start = 0
         elif self.batched:
-            start -= start % self.supply.block
+            start -= start % self.supply.group
         if self.keeps_gil:
             self._fill(start, raw, wide)
         else:
@@ -85,8 +85,8 @@ cdef class Machine:
         self.stream.c, self.stream.counter = next_word(&self.seeder), next_word(&self.seeder)
         self.steps = self.depth = 0
         self.supply.draw = draw
-        # A block is a power of two, so the mask gives the draw's place in it.
-        if self.keeps_gil or (self.batched and draw & (self.supply.block - 1) == 0):
+        # A group is a power of two, so the mask gives the draw's place in it.
+        if self.keeps_gil or (self.batched and draw & (self.supply.group - 1) == 0):
             with gil:
                 self.supply.begin(draw)
         return 0

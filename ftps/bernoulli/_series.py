@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
-from ftps._validate import ROUNDING
+from ftps._runtime import validate
+from ftps._runtime.validate import ROUNDING
 from ftps.bernoulli._coin import Coin, checked
 from ftps.bernoulli._nodes import Node, odds
 from ftps.bernoulli._program import Kind
@@ -66,7 +66,7 @@ class SeriesFactory(Coin):
             mean = None if p is None else _series_mean(step, p)
         else:
             terms = _listed(coefficients)
-            rounding = _validate.rounding_of(coefficients)
+            rounding = validate.rounding_of(coefficients)
             in_range = -rounding <= terms.min() and terms.max() <= 1 + rounding
             terms = terms.clip(0, 1)
             if not in_range or (total := math.fsum(terms)) > 1 + rounding:
@@ -132,7 +132,7 @@ class AlternatingSeriesFactory(Coin):
 
 
 def _listed(coefficients: ArrayLike) -> NDArray[np.float64]:
-    terms = _validate.real_array("coefficients", coefficients)
+    terms = validate.real_array("coefficients", coefficients)
     if terms.ndim != 1 or terms.size == 0:
         raise ValueError(
             f"coefficients must be a non-empty sequence or a function, got shape {terms.shape}"
@@ -155,8 +155,8 @@ def _endless(kind: Kind, coin: Coin, step: _Step) -> Node:
 
 def _non_negative(name: str, value: float) -> float:
     """A coefficient found by subtraction may round to just below 0."""
-    found = _validate.real(name, value)
-    return found if found >= 0 else _validate.probability(name, value)
+    found = validate.real(name, value)
+    return found if found >= 0 else validate.probability(name, value)
 
 
 def _series_step(coefficient: _Coefficient, term: int, level: float) -> tuple[float, float]:

@@ -12,7 +12,7 @@ cdef enum:
 cdef struct Buffer:
     const uint8_t* next  # a byte that is not 0 is heads
     const uint8_t* end
-    int64_t fetched  # in the current block of draws
+    int64_t fetched  # in the current group of draws
 
 
 @cython.final
@@ -22,8 +22,8 @@ cdef class Supply:
     cdef list held  # by node: the bytes that its buffer points into
     cdef Buffer* buffers  # by node
     cdef list batched  # the indices of the BATCHES nodes
-    cdef uint64_t block, draw
-    cdef object draw_bits, draw_rng, block_bits, block_rng
+    cdef uint64_t group, draw
+    cdef object draw_bits, draw_rng, group_bits, group_rng
 
     cdef int begin(self, uint64_t draw) except -1
     cdef int call(self, const Node* node) noexcept

@@ -27,10 +27,10 @@ cdef void load(Buffer* buffer, bytes flips) noexcept:
 
 @cython.final
 cdef class Supply:
-    """Serves one span. Batches are shared by the draws of a `block`; an error stops the span."""
+    """Serves one span. Batches are shared by the draws of a `group`; an error stops the span."""
 
-    def __cinit__(self, Program program not None, Span span not None, uint64_t block):
-        self.span, self.payloads, self.block = span, program.payloads, block
+    def __cinit__(self, Program program not None, Span span not None, uint64_t group):
+        self.span, self.payloads, self.group = span, program.payloads, group
         self.buffers = <Buffer*>PyMem_Calloc(program.count, sizeof(Buffer))
         if self.buffers == NULL:
             raise MemoryError
@@ -45,19 +45,19 @@ cdef class Supply:
             self.draw_bits = AddressedBits(span)
             self.draw_rng = Generator(self.draw_bits)
         if self.batched:
-            self.block_bits = AddressedBits(span)
-            self.block_rng = Generator(self.block_bits)
+            self.group_bits = AddressedBits(span)
+            self.group_rng = Generator(self.group_bits)
 
     def __dealloc__(self):
         PyMem_Free(self.buffers)
 
     cdef int begin(self, uint64_t draw) except -1:
-        """Needed at the start of each block, and of each draw if the nest has a CALLABLE."""
+        """Needed at the start of each group, and of each draw if the nest has a CALLABLE."""
         cdef int64_t index
         if self.draw_bits is not None:
             self.draw_bits.seek(draw)
-        if self.batched and draw % self.block == 0:
-            self.block_bits.seek(draw, 1)
+        if self.batched and draw % self.group == 0:
+            self.group_bits.seek(draw, 1)
             for index in self.batched:
                 self.buffers[index] = Buffer(NULL, NULL, 0)
         return 0
@@ -75,13 +75,13 @@ cdef class Supply:
             return STOP
 
     cdef int64_t batch_size(self, int64_t fetched, int64_t steps) noexcept:
-        """Half of what the block still needs, but at most a quarter of what the run has used.
+        """Half of what the group still needs, but at most a quarter of what the run has used.
 
         Flips may be dear, and the size of the call must play no part. Until a coin has been used,
         it is taken to have an even share of the flips.
         """
-        cdef uint64_t position = self.draw % self.block
-        cdef double draws = min(self.draw / 4.0, 0.5 * (self.block - position))
+        cdef uint64_t position = self.draw % self.group
+        cdef double draws = min(self.draw / 4.0, 0.5 * (self.group - position))
         cdef double share = 1.0 / len(self.batched)
         cdef double wanted = draws * (fetched + share) / (position + 1)
         cdef double least = max(LEAST_BATCH * share, 1, fetched / 16.0, min(fetched, steps) / 4.0)
@@ -99,7 +99,7 @@ cdef class Supply:
                 )
                 return False
             size = self.batch_size(buffer.fetched, steps)
-            flips = as_batch(self.payloads[node.index](size, self.block_rng), size)
+            flips = as_batch(self.payloads[node.index](size, self.group_rng), size)
             self.held[node.index] = flips
             load(buffer, flips)
             return True

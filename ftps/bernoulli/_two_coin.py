@@ -3,14 +3,10 @@
 import math
 from typing import Any
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.bernoulli import _nodes
 from ftps.bernoulli._coin import Coin, checked
 from ftps.bernoulli._nodes import HEADS, TAILS, Node
-
-# A ratio of weights below exp(-this) is applied in equal factors, none of which underflows.
-_WIDEST_GAP = 512.0
-_LEAST_RATIO = math.exp(-_WIDEST_GAP)
 
 
 class _Omitted(float):
@@ -62,6 +58,9 @@ class TwoCoinFactory(Coin):
     0.7
     """
 
+    # A ratio of weights below exp(-this) is applied in equal factors, none of which underflows.
+    _widest_gap = 512.0
+
     def __init__(
         self,
         first: Coin,
@@ -73,11 +72,11 @@ class TwoCoinFactory(Coin):
         log: bool = False,
     ) -> None:
         p, q = checked("first", first)._p, checked("second", second)._p
-        if _validate.flag("log", log):
+        if validate.flag("log", log):
             c, d, nothing = _log_weight("c", c), _log_weight("d", d), -math.inf
         else:
             c, d, nothing = _weight("c", c), _weight("d", d), 0.0
-        portkey = _validate.probability("portkey", portkey)
+        portkey = validate.probability("portkey", portkey)
         if portkey == 0:
             raise ValueError("portkey must be above 0, or every draw would be tails")
         if c == d == nothing:
@@ -85,7 +84,7 @@ class TwoCoinFactory(Coin):
         if portkey == 1 and (c == nothing or p == 0) and (d == nothing or q == 0):
             raise ValueError("the two-coin factory needs c p + d q > 0, or a portkey below 1")
 
-        ratio, factors = _ratio(c, d, log) if c < d else _ratio(d, c, log)
+        ratio, factors = _ratio(*((c, d) if c < d else (d, c)), log, self._widest_gap)
         if c < d:
             node = _nodes.two_coin(_thinned(first, ratio, factors), second._node, ratio, 1, portkey)
         else:
@@ -104,7 +103,7 @@ class TwoCoinFactory(Coin):
 
 
 def _weight(name: str, value: Any) -> float:
-    weight = value if type(value) is float else _validate.as_float(name, value)
+    weight = value if type(value) is float else validate.as_float(name, value)
     if weight < 0:
         raise ValueError(
             f"{name} must be at least 0, got {weight}; if c and d are logarithms, pass log=True"
@@ -119,24 +118,24 @@ def _weight(name: str, value: Any) -> float:
 def _log_weight(name: str, value: Any) -> float:
     if value is _ONE:
         return 0.0
-    weight = value if type(value) is float else _validate.as_float(name, value)
+    weight = value if type(value) is float else validate.as_float(name, value)
     if not weight < math.inf:
         raise ValueError(f"{name} must be finite, or -inf for a weight of 0; got {weight}")
     return weight
 
 
-def _ratio(lesser: float, greater: float, log: bool) -> tuple[float, int]:
+def _ratio(lesser: float, greater: float, log: bool, widest_gap: float) -> tuple[float, int]:
     """The lesser weight over the greater, as a base and a whole exponent."""
     if not log:
-        if lesser == 0 or lesser / greater > _LEAST_RATIO:
+        if lesser == 0 or lesser / greater > math.exp(-widest_gap):
             return lesser / greater, 1
         lesser, greater = math.log(lesser), math.log(greater)
-    if lesser == -math.inf or greater - lesser <= _WIDEST_GAP:
+    if lesser == -math.inf or greater - lesser <= widest_gap:
         return math.exp(lesser - greater), 1
     # Divided first, as even the difference of two logarithms can overflow.
-    widths = greater / _WIDEST_GAP - lesser / _WIDEST_GAP
+    widths = greater / widest_gap - lesser / widest_gap
     factors = math.ceil(widths)
-    return math.exp(-_WIDEST_GAP * (widths / factors)), factors
+    return math.exp(-widest_gap * (widths / factors)), factors
 
 
 def _thinned(coin: Coin, ratio: float, factors: int) -> Node:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ftps._replay import brief
+from ftps._runtime.comparison import brief
 from ftps.check._branches import NotEnumerable, Path, Rounding, branches, witnesses
 from ftps.check._fit import judge
 from ftps.check._laws import Law, Table, hashable_key
+from ftps.check._outcomes import Outcome, Source, Stepper
 from ftps.check._reports import WORDING, Finding, StepReport
 from ftps.check._scripted import ScriptedGenerator
 from ftps.check._simulate import Dice
-from ftps.check._trials import Source, Stepper, Trial
 
 _RELATIVE_TOLERANCE = {Rounding.DOUBLE: 1e-9, Rounding.SINGLE: 1e-6}
 _ABSOLUTE_TOLERANCE = 1e-15
@@ -41,18 +41,18 @@ class Enumerator:
         found: _Chances = defaultdict(Fraction)
         idle: _Chances = defaultdict(Fraction)
         successors: dict[Hashable, Any] = {}
-        with_then: list[tuple[Source, Trial]] = []
+        with_then: list[tuple[Source, Outcome]] = []
         rounding = Rounding.NONE
-        for path, trial in branches(self._follow):
-            self._confirm(path, trial)
-            found[trial.value] += path.chance
+        for path, outcome in branches(self._follow):
+            self._confirm(path, outcome)
+            found[outcome.value] += path.chance
             rounding = max(rounding, path.rounding)
-            if trial.law is not None:
-                successors[trial.key] = trial.successor
-                if trial.value == hashable_key(trial.inner) and target.same_as(trial.law):
-                    idle[trial.value] += path.chance
-            if trial.forms:
-                with_then.append((self._source(Path(path.script.copy())), trial))
+            if outcome.law is not None:
+                successors[outcome.key] = outcome.successor
+                if outcome.value == hashable_key(outcome.inner) and target.same_as(outcome.law):
+                    idle[outcome.value] += path.chance
+            if outcome.forms:
+                with_then.append((self._source(Path(path.script.copy())), outcome))
         self._require_real_runs_to_fit(found)
         # Deeper steps are random, so a few branches are each tried many times.
         for index, branch in enumerate(islice(cycle(with_then), len(with_then) + _EXTRA_DESCENTS)):
@@ -71,46 +71,46 @@ class Enumerator:
 
         return source
 
-    def _follow(self, path: Path) -> Trial:
+    def _follow(self, path: Path) -> Outcome:
         before = self._decoy.state["state"]["state"].tobytes()
         try:
-            trial = self._stepper.trial(self._source(path))
+            outcome = self._stepper.outcome(self._source(path))
         except Exception:
             if path.obstacle is not None:
                 raise NotEnumerable(path.obstacle) from None
             if not path.reals:
                 raise
-            trial = None
-        if trial is None:
+            outcome = None
+        if outcome is None:
             # An error that is the step's own comes again with true floats.
-            self._stepper.trial(self._source(witnesses(path)[0]))
+            self._stepper.outcome(self._source(witnesses(path)[0]))
             raise NotEnumerable("it needs rng.random() to be a true float")
         if path.obstacle is not None:
             raise NotEnumerable(path.obstacle)
         if self._decoy.state["state"]["state"].tobytes() != before:
             raise NotEnumerable("it reads the bits of rng through other code")
-        return trial
+        return outcome
 
-    def _confirm(self, path: Path, trial: Trial) -> None:
+    def _confirm(self, path: Path, outcome: Outcome) -> None:
         """Make sure that the branch gives the same again, when its uniforms are true floats."""
         for witness in witnesses(path):
             try:
-                if not self._stepper.trial(self._source(witness)).differs_from(trial):
+                if not self._stepper.outcome(self._source(witness)).differs_from(outcome):
                     continue
             except NotEnumerable:
                 pass
             for _ in range(_REPLAYS):
-                self._stepper.require_repeatable(self._source(Path(path.script.copy())), trial)
+                self._stepper.require_repeatable(self._source(Path(path.script.copy())), outcome)
             raise NotEnumerable("it acts otherwise when rng.random() is a true float")
 
     def _require_real_runs_to_fit(self, found: _Chances) -> None:
         values = []
         for index in range(_REAL_RUNS):
             source = self._dice.throw()
-            trial = self._stepper.trial(source)
+            outcome = self._stepper.outcome(source)
             if index < 2 * _REPLAYS:
-                self._stepper.require_repeatable(source, trial)
-            values.append(trial.value)
+                self._stepper.require_repeatable(source, outcome)
+            values.append(outcome.value)
         if not judge(values, Table(lambda: "the step", found), _REAL_RUNS_ALPHA):
             raise NotEnumerable("its real runs do not fit its enumerated choices")
 

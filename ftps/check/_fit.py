@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.check import _laws
 from ftps.check._counts import TooFewDraws, chi_square, likelihood_ratio
 from ftps.check._tails import Verdict, each_cell, tally
@@ -119,11 +119,11 @@ def goodness_of_fit(
     False
     """
     stated = _laws.parse(lambda: "law", law)
-    alpha = _validate.real("alpha", alpha, above=0, below=1)
+    alpha = validate.real("alpha", alpha, above=0, below=1)
     if statistic is not None:
-        _validate.function("statistic", statistic)
+        validate.function("statistic", statistic)
     if isinstance(source, Sampler):
-        source = source.sample(_validate.integer("draws", draws, low=LEAST_DRAWS), rng=rng)
+        source = source.sample(validate.integer("draws", draws, low=LEAST_DRAWS), rng=rng)
     elif hasattr(source, "__array__") and np.ndim(source):
         source = np.asarray(source)
     elif not isinstance(source, Sequence):

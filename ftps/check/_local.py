@@ -6,18 +6,18 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from ftps import _validate
-from ftps._keys import key_from
-from ftps._replay import brief
-from ftps._run import generator_of
+from ftps._runtime import validate
+from ftps._runtime.comparison import brief
+from ftps._runtime.keys import key_from
+from ftps._runtime.run import generator_of
 from ftps.check._branches import NotEnumerable
 from ftps.check._enumerate import Enumerator
 from ftps.check._fit import LEAST_DRAWS
 from ftps.check._forms import Examples, identify
 from ftps.check._laws import ImproperLaw
+from ftps.check._outcomes import Entangled, Stepper
 from ftps.check._reports import Finding, LocalReport, StepReport
 from ftps.check._simulate import Dice, Simulator
-from ftps.check._trials import Entangled, Stepper
 from ftps.protocols._recursion import Recursion
 
 _MOST_REVISIONS = 4
@@ -102,10 +102,10 @@ def local_correctness(
     starts = [recursion._start] if problems is None else list(problems)
     if not starts:
         raise ValueError("problems must hold at least one problem")
-    limit = _validate.integer("max_problems", max_problems, low=1)
+    limit = validate.integer("max_problems", max_problems, low=1)
     limit = limit if problems is None else len(starts)
-    draws = _validate.integer("draws", draws, low=LEAST_DRAWS)
-    alpha = _validate.real("alpha", alpha, above=0, below=1)
+    draws = validate.integer("draws", draws, low=LEAST_DRAWS)
+    alpha = validate.real("alpha", alpha, above=0, below=1)
 
     dice = Dice(generator_of(key_from(rng)))
     stepper = Stepper(recursion._step, law, dice.spare)

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ftps._replay import brief
+from ftps._runtime.comparison import brief
 
 _SHOWN = 3
 

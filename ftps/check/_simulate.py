@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ftps._replay import brief, differ, foreign_randomness
-from ftps._run import BudgetExceeded
+from ftps._runtime.comparison import brief, differ
+from ftps._runtime.outside import foreign_randomness
+from ftps._runtime.run import BudgetExceeded
 from ftps.check._fit import LEAST_DRAWS, FitReport, judge
 from ftps.check._laws import Law, hashable_key
+from ftps.check._outcomes import Source, Stepper
 from ftps.check._reports import Finding, StepReport
-from ftps.check._trials import Source, Stepper
 from ftps.protocols._recursion import Recursion
 from ftps.protocols._values import snapshot
 
@@ -27,7 +28,7 @@ _LONGEST_RUN = 100_000
 
 
 class Dice:
-    """Real random numbers for trials, which each trial can have again."""
+    """Real random numbers for outcomes, which each outcome can have again."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng, self.spare = (
@@ -75,22 +76,22 @@ class Simulator:
         most_runs, most_laws = self._draws + self._spare_runs // 2, stepper.laws_built + self._draws
         while len(values) < self._draws and runs < most_runs and stepper.laws_built <= most_laws:
             source = self._dice.throw()
-            trial = stepper.trial(source)
-            runs, halts = runs + 1, halts + trial.halted
-            kind = trial.halted, trial.forms > 0
+            outcome = stepper.outcome(source)
+            runs, halts = runs + 1, halts + outcome.halted
+            kind = outcome.halted, outcome.forms > 0
             kinds[kind] += 1
             if kinds[kind] <= _FIRST_AUDITED or kinds[kind] % _AUDIT_EVERY == 0:
-                stepper.require_repeatable(source, trial)
-                stepper.require_separable(source, trial)
-            if trial.law is not None:
-                seen[trial.key] = trial.successor
-                visits[trial.key] += 1
+                stepper.require_repeatable(source, outcome)
+                stepper.require_separable(source, outcome)
+            if outcome.law is not None:
+                seen[outcome.key] = outcome.successor
+                visits[outcome.key] += 1
                 # A draw from the very law under test would only dilute the evidence.
-                if not trial.forms and (
-                    trial.key == stepper.key or stepper.target.same_as(trial.law)
+                if not outcome.forms and (
+                    outcome.key == stepper.key or stepper.target.same_as(outcome.law)
                 ):
                     continue
-            values.append(trial.value)
+            values.append(outcome.value)
             # Halts can be dear, and a gross error shows early. The two looks share alpha.
             if len(values) == _EARLY_LOOK and not judge(values, stepper.target, self._alpha / 2):
                 break

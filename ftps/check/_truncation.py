@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
-from ftps._run import BudgetExceeded, generator_of
+from ftps._runtime import validate
+from ftps._runtime.keys import key_from
+from ftps._runtime.run import BudgetExceeded, generator_of
 from ftps.protocols import CFTP, Recursion, Rejection
 from ftps.protocols._values import brief
-from ftps.sampler import Sampler, _key_from
+from ftps.sampler import Sampler
 
 _MOST_AT_ONCE = 4096
 
@@ -139,14 +140,14 @@ def truncation_bound(
     """
     if not isinstance(sampler, Sampler):
         raise TypeError(f"sampler must be an ftps.Sampler, got {brief(sampler)}")
-    depth = _validate.integer("depth", depth, low=1)
+    depth = validate.integer("depth", depth, low=1)
     if event is not None:
-        _validate.function("event", event)
-    draws = _validate.integer("draws", draws, low=1)
-    confidence = _validate.real("confidence", confidence, above=0, below=1)
+        validate.function("event", event)
+    draws = validate.integer("draws", draws, low=1)
+    confidence = validate.real("confidence", confidence, above=0, below=1)
 
     hits, cut = 0, draws
-    for finished in _finished_draws(sampler, depth, draws, generator_of(_key_from(rng))):
+    for finished in _finished_draws(sampler, depth, draws, generator_of(key_from(rng))):
         cut -= len(finished)
         if event is not None:
             hits += sum(_inside(event, draw) for draw in finished)
@@ -169,7 +170,7 @@ def _finished_draws(
     budget = sampler._steps_to_reach(depth)
     while draws:
         size = min(draws, _MOST_AT_ONCE)
-        key = _key_from(rng)
+        key = key_from(rng)
         try:
             finished = sampler.sample(size, rng=generator_of(key), max_steps=budget)
         except BudgetExceeded as error:

@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._discrete import DiscreteModel, pairs_of
-from ftps._imputation import Rows
-from ftps._methods.factors import Factors, Impossible
-from ftps._methods.networks import FactorSystem
+from ftps._discrete.imputation.rows import Rows
+from ftps._discrete.model import DiscreteModel, pairs_of
+from ftps._discrete.systems.factor_system import FactorSystem
+from ftps._discrete.systems.factors import Factors, Impossible
 from ftps.factors import _pgmpy, _tables
 from ftps.factors._variables import Variables
 
@@ -206,8 +206,8 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         pairs = ((place, state) for place, state in enumerate(states.tolist()) if state >= 0)
         return self._with_evidence(pairs, "auto")
 
-    def _known_states(self, rows: Rows) -> NDArray[Any]:
-        return self._variables.known(rows).astype(self._system.dtype, order="C")
+    def _fixed_states(self, rows: Rows) -> NDArray[Any]:
+        return self._variables.fixed_in(rows).astype(self._system.dtype, order="C")
 
     def _frame_of(self, draws: NDArray[Any]) -> Any:
         return self._variables.frame(draws)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._methods.factors import Factors, Scopes, starts_of
+from ftps._discrete.systems.factors import Factors, Scopes, starts_of
 from ftps.factors._variables import Variables, is_ordered_collection, listing
 
 _LARGEST_LOG = 1e295  # leaves room for the sums that the kernels form

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
-from ftps._discrete import is_state_number
+from ftps._discrete.imputation.rows import Rows, name_of
+from ftps._discrete.model import is_state_number
 from ftps._graphs.labels import is_a
 from ftps._graphs.layout import check_node_count
-from ftps._imputation import Rows, name_of
+from ftps._runtime import validate
 
 MOST_STATES = 2**20
 _LISTED = 20
@@ -34,9 +34,7 @@ def _names(label: Hashable, states: Any) -> Sequence[Hashable]:
     if not is_ordered_collection(states):
         if isinstance(states, str | Set):
             raise TypeError(f"{what} must be a count, or a list of names in order; got {states!r}")
-        return range(
-            _validate.integer(f"the number of {what[4:]}", states, low=1, high=MOST_STATES)
-        )
+        return range(validate.integer(f"the number of {what[4:]}", states, low=1, high=MOST_STATES))
     names = tuple(states.tolist() if hasattr(states, "tolist") else states)
     try:
         distinct = set(names)
@@ -77,7 +75,7 @@ class Variables:
     def sizes(self) -> NDArray[np.int32]:
         sizes = np.array([len(names) for names in self.names], np.int32)
         total = int(sizes.sum(dtype=np.int64))
-        _validate.fits_in_memory(f"states, with {total:,} in all,", 64 * total, "use fewer")
+        validate.fits_in_memory(f"states, with {total:,} in all,", 64 * total, "use fewer")
         return sizes
 
     @cached_property
@@ -122,7 +120,7 @@ class Variables:
             )
         return states if states.dtype.kind == "i" else states.astype(np.int32)
 
-    def known(self, rows: Rows) -> NDArray[Any]:
+    def fixed_in(self, rows: Rows) -> NDArray[Any]:
         """State numbers, and -1 for what is missing. A DataFrame holds names."""
         if not rows.is_frame:
             numbered = rows.states(
@@ -132,7 +130,7 @@ class Variables:
                 lambda place: f"a state number from 0 to {self.sizes[place] - 1}",
             )
             return np.asarray(numbered)
-        known = np.empty(rows.table.shape, np.int32)
+        fixed = np.empty(rows.table.shape, np.int32)
         for place in range(len(self.labels)):
             which, distinct = rows.table.iloc[:, place].factorize()
             firsts = np.unique(which, return_index=True)[1][-len(distinct) :].tolist()
@@ -140,8 +138,8 @@ class Variables:
                 self.state(place, name, f"row {name_of(rows.index, first)}")
                 for name, first in zip(distinct.tolist(), firsts, strict=False)
             ]
-            known[:, place] = np.array([*states, -1])[which]
-        return known
+            fixed[:, place] = np.array([*states, -1])[which]
+        return fixed
 
     def _from_names(self, name: str, x: Any, is_frame: bool) -> NDArray[np.int32]:
         for label in x.keys():  # noqa: SIM118, as iterating over a Series gives its values

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.io import _formats, _networkx
 from ftps.io._edge_list import DIAGONALS, EdgeList, field_with
 from ftps.io._edge_rows import EITHER, SAMPLE_ROWS, Layout, counts_in, find_layout, took_as_edge
@@ -85,8 +85,8 @@ def read_edges(
     >>> model.labels, float(model.energy([1, 1]))
     (('a', 'b'), -0.5)
     """
-    _validate.option("repeats", repeats, ("refuse", "sum", "once"))
-    _validate.option("diagonal", diagonal, DIAGONALS)
+    validate.option("repeats", repeats, ("refuse", "sum", "once"))
+    validate.option("diagonal", diagonal, DIAGONALS)
     if header not in (None, True, False):
         raise TypeError(f"header must be True, False or None, got {header!r}")
     listed = None if nodes is None else _listed(nodes)
@@ -120,7 +120,7 @@ def _columns(columns: Any) -> list[str | int]:
     if isinstance(columns, str | set | dict) or not isinstance(columns, Iterable):
         raise TypeError(f"columns must list headings or positions, got {columns!r}")
     picked = [
-        each if isinstance(each, str) else _validate.integer("each of columns", each, low=0)
+        each if isinstance(each, str) else validate.integer("each of columns", each, low=0)
         for each in columns
     ]
     if len(picked) not in (2, 3):

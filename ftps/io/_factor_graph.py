@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ftps import _validate
-from ftps._methods.factors import Scopes
+from ftps._discrete.systems.factors import Scopes
+from ftps._runtime import validate
 from ftps.factors import FactorGraph
 from ftps.factors._tables import assemble
 from ftps.factors._variables import Variables
@@ -65,7 +65,7 @@ def read_factor_graph(
     >>> model.marginals().round(2).tolist()
     [[0.25, 0.25, 0.5]]
     """
-    beta = _validate.real("beta", beta, low=-_LARGEST_BETA, high=_LARGEST_BETA)
+    beta = validate.real("beta", beta, low=-_LARGEST_BETA, high=_LARGEST_BETA)
     text = Text(path, encoding)
     if refuse_others(text, "UAI", "BIF") == "BIF":
         if decimal not in (None, "."):

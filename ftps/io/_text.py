@@ -11,7 +11,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ftps._monitor import warn
+from ftps._runtime.progress import warn
 
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 

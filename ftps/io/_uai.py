@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
-from ftps._methods.factors import Scopes, starts_of
+from ftps._discrete.systems.factors import Scopes, starts_of
+from ftps._runtime import validate
 from ftps.io import _uai_dialects
 from ftps.io._numbers import are_whole
 from ftps.io._text import Text
@@ -97,7 +97,7 @@ class Network:
         It puts `members` in the order of each table's axes, so that the last changes fastest.
         """
         if dialect is not None:
-            _validate.option("dialect", dialect, _uai_dialects.DIALECTS)
+            validate.option("dialect", dialect, _uai_dialects.DIALECTS)
         tokens = self._tokens
         self._first_table, rest = tokens.place, tokens.values[tokens.place :]
         with np.errstate(over="ignore"):

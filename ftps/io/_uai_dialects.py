@@ -9,7 +9,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._methods.factors import Scopes, starts_of
+from ftps._discrete.systems.factors import Scopes, starts_of
 from ftps.io._text import Text
 
 DIALECTS = ("standard", "pgmpy", "pyagrum")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.input import simplified
 from ftps._graphs.layout import Graph
+from ftps._runtime import validate
 from ftps.io._signatures import refuse_others
 from ftps.io._text import File, Text, is_file
 from ftps.io._uai import Network, read_evidence
@@ -63,19 +63,19 @@ def read_uai(
     >>> ftps.io.read_uai(text, evidence={0: 1}).marginals().round(2).tolist()
     [1.0, 0.75]
     """
-    name, graph, field, constant, pins = _read_terms(Text(path, encoding), decimal, dialect)
-    if (pins >= 0).any() and _validate.real("beta", beta) <= 0:
+    name, graph, field, constant, fixed = _read_terms(Text(path, encoding), decimal, dialect)
+    if (fixed >= 0).any() and validate.real("beta", beta) <= 0:
         raise ValueError(f"beta must be above 0, as a factor of {name} has a zero")
-    for variable, value in _observed(evidence, len(pins), encoding):
-        if pins[variable] == 1 - value:
+    for variable, value in _observed(evidence, len(fixed), encoding):
+        if fixed[variable] == 1 - value:
             raise ValueError(
                 f"evidence sets variable {variable} to {value}, which a factor of {name} or "
                 "other evidence rules out"
             )
-        pins[variable] = value
+        fixed[variable] = value
     graph = simplified(graph, "path")
     return Ising._on_graph(
-        graph, field, beta=beta, values=(0, 1), method=method, constant=constant, pins=pins
+        graph, field, beta=beta, values=(0, 1), method=method, constant=constant, fixed=fixed
     )
 
 
@@ -87,7 +87,7 @@ def _read_terms(
     network = Network(text)
     _check_is_ising(text, network)
     logs, size = network.read_tables(decimal, dialect), len(network.sizes)
-    pins = _pin_zeros(text, network, logs)
+    fixed = _fixed_by_zeros(text, network, logs)
     arities, firsts = np.diff(network.starts), network.table_starts[:-1]
     # Of a factor's entries, the second has only its last variable up; the third, only its first.
     base = np.repeat(firsts, arities)
@@ -96,12 +96,12 @@ def _read_terms(
     pairs, at = network.starts[:-1][arities == 2], firsts[arities == 2]
     edges = np.stack([network.members[pairs], network.members[pairs + 1]], axis=1)
     weights = (logs[at + 3] - logs[at + 2]) - (logs[at + 1] - logs[at])
-    return text.name, Graph(range(size), edges, weights), field, math.fsum(logs[firsts].data), pins
+    return text.name, Graph(range(size), edges, weights), field, math.fsum(logs[firsts].data), fixed
 
 
-def _pin_zeros(text: Text, network: Network, logs: NDArray[np.float64]) -> NDArray[np.int32]:
+def _fixed_by_zeros(text: Text, network: Network, logs: NDArray[np.float64]) -> NDArray[np.int32]:
     """The value that zeros force on each variable, or -1. Their factors become constants."""
-    pins = np.full(len(network.sizes), -1, np.int32)
+    fixed = np.full(len(network.sizes), -1, np.int32)
     for entry in np.flatnonzero(logs == -np.inf).tolist():
         factor = network.owner(entry)
         start, end = network.table_starts[factor : factor + 2]
@@ -112,11 +112,11 @@ def _pin_zeros(text: Text, network: Network, logs: NDArray[np.float64]) -> NDArr
                 f"of one variable; {_ADVICE}",
             )
         variable, value = network.members[network.starts[factor]], start + 1 - entry
-        if logs[start + value] == -np.inf or pins[variable] == 1 - value:
+        if logs[start + value] == -np.inf or fixed[variable] == 1 - value:
             cause = f"factor {factor} leaves variable {variable} no possible value"
             raise text.error(network.entry_line(start + 1), cause)
-        pins[variable], logs[entry] = value, logs[start + value]
-    return pins
+        fixed[variable], logs[entry] = value, logs[start + value]
+    return fixed
 
 
 def _check_is_ising(text: Text, network: Network) -> None:
@@ -147,6 +147,6 @@ def _observed(evidence: Any, size: int, encoding: str | None) -> list[tuple[int,
     for variable, value in evidence.items():
         if value not in (0, 1):
             raise ValueError(f"evidence sets variable {variable!r} to {value!r}; use 0 or 1")
-        place = _validate.integer("each variable of evidence", variable, low=0, high=size - 1)
+        place = validate.integer("each variable of evidence", variable, low=0, high=size - 1)
         pairs.append((place, int(value)))
     return pairs

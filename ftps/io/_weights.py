@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._graphs.input import from_couplings
 from ftps._graphs.layout import Graph
+from ftps._runtime import validate
 from ftps.io import _formats
 from ftps.io._cells import Cells
 from ftps.io._edge_list import DIAGONALS, field_with
@@ -71,7 +71,7 @@ def read_weights(
     >>> model.labels, model.field.tolist()
     (('a', 'b'), [0.5, 0.0])
     """
-    _validate.option("diagonal", diagonal, DIAGONALS)
+    validate.option("diagonal", diagonal, DIAGONALS)
     graph, field = _read_terms(Text(path, encoding), field, diagonal, encoding, decimal)
     return Ising._on_graph(graph, field, beta=beta, values=values, method=method)
 

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._discrete.systems.precision import MOST_LOSS
+from ftps._discrete.systems.spins import SpinSystem
 from ftps._graphs import forms
 from ftps._graphs.labels import node_values
 from ftps._graphs.layout import Graph, Layout
-from ftps._methods.elimination.moments import second_moments
-from ftps._methods.spins import SpinSystem
-from ftps._numbers import Summary
-from ftps.ising._pairwise import PairwiseModel, States, check_pins_apart, check_terms, hard_edges
+from ftps._runtime import validate
+from ftps._runtime.arrays import Summary
+from ftps.ising._pairwise import PairwiseModel, States, check_fixed_apart, check_terms, hard_edges
 
 _SPINS = (-1, 1)
 
@@ -203,11 +203,11 @@ class Ising(PairwiseModel[SpinSystem]):
         values: Sequence[float] = (-1, 1),
         method: str = "auto",
         constant: float = 0.0,
-        pins: States | None = None,
+        fixed: States | None = None,
     ) -> Self:
         """`graph` has no loop and no repeated edge. `constant` is a term of the exponent."""
         model = cls.__new__(cls)
-        model._define_on(graph, forms.SPARSE, field, beta, values, method, constant, pins)
+        model._define_on(graph, forms.SPARSE, field, beta, values, method, constant, fixed)
         return model
 
     def _define_on(
@@ -219,7 +219,7 @@ class Ising(PairwiseModel[SpinSystem]):
         values: Any,
         method: str,
         constant: float = 0.0,
-        pins: States | None = None,
+        fixed: States | None = None,
     ) -> None:
         field = self._parse_field(field, layout)
         self._values = pair = _parse_values(values)
@@ -227,26 +227,26 @@ class Ising(PairwiseModel[SpinSystem]):
         self._numbers = float(pair[0]), float(pair[1])
         # Kernels write bytes: the values themselves where they fit, or else which of the two.
         self._codes = (int(pair[0]), int(pair[1])) if pair.itemsize == 1 else (0, 1)
-        self._take(layout, form, field, beta, method, pins)
+        self._take(layout, form, field, beta, method, fixed)
 
     def _parse_field(self, field: Any, layout: Layout) -> NDArray[np.float64]:
         if layout.lattice is None:
             return node_values("field", field, layout.labels)
-        fields, shape = _validate.real_array("field", field, infinite=True), layout.shape
+        fields, shape = validate.real_array("field", field, infinite=True), layout.shape
         if fields.shape not in ((), shape):
             raise ValueError(
                 f"field must be one number, or have the lattice's shape {shape}; got shape "
                 f"{fields.shape}"
             )
         size = layout.size * (40 if fields.ndim else 4)
-        _validate.fits_in_memory(f"shape {shape}", size, "use a smaller lattice")
+        validate.fits_in_memory(f"shape {shape}", size, "use a smaller lattice")
         return fields.ravel() if fields.ndim else fields
 
     def _system_of(
         self, layout: Layout, field: NDArray[np.float64], beta: float
     ) -> tuple[SpinSystem, States | None]:
         low, high = numbers = self._numbers
-        weights, fields, walls = Summary(layout.weights), Summary(field), None
+        weights, fields, fixed_by_field = Summary(layout.weights), Summary(field), None
         check_terms(weights, fields, beta, max(abs(low), abs(high), 1.0))
         if not weights.is_finite and 0 not in numbers:
             raise ValueError(
@@ -254,13 +254,14 @@ class Ising(PairwiseModel[SpinSystem]):
                 "only if one value is 0, as in values=(0, 1). For nodes that must differ, use Potts"
             )
         if not fields.is_finite:
-            is_wall = np.isinf(field)
+            is_infinite = np.isinf(field)
             towards = (field > 0) == (high > low)
-            walls = np.full(layout.size, np.where(is_wall, towards, -1), np.int32)
-            field = np.where(is_wall, 0, field)
+            fixed_by_field = np.full(layout.size, np.where(is_infinite, towards, -1), np.int32)
+            field = np.where(is_infinite, 0, field)
         elif field.ndim and fields.least == fields.most:
             field = np.array(fields.most)
-        return SpinSystem(layout, field, beta, numbers, self._codes, None, self._constant), walls
+        system = SpinSystem(layout, field, beta, numbers, self._codes, None, self._constant)
+        return system, fixed_by_field
 
     @property
     def field(self) -> NDArray[np.float64]:
@@ -291,16 +292,16 @@ class Ising(PairwiseModel[SpinSystem]):
         is_down, is_up = (np.asarray(values == each).view(np.int8) for each in self._system.values)
         return np.asarray(is_down + 2 * is_up - 1)
 
-    def _pinned(self, system: SpinSystem, pins: States | None) -> SpinSystem:
-        if pins is None:
-            return system
-        if len(edges := hard_edges(system.layout)):
+    def _with_fixed(self, system: SpinSystem, fixed: States | None) -> SpinSystem:
+        if fixed is not None and len(edges := hard_edges(system.layout)):
             empty = system.values.index(0)
-            is_taken = pins[edges] == 1 - empty
-            check_pins_apart(system.layout, edges, is_taken.all(axis=1))
-            pins = pins.copy()
-            pins[edges[is_taken[:, ::-1]]] = empty
-        return replace(system, fixed=np.array([0, -1, 1], np.int8)[pins + 1])
+            is_taken = fixed[edges] == 1 - empty
+            check_fixed_apart(system.layout, edges, is_taken.all(axis=1))
+            fixed = fixed.copy()
+            fixed[edges[is_taken[:, ::-1]]] = empty
+        if fixed is not None or system.fixed is not None:
+            system = replace(system, fixed=fixed)
+        return system.with_forced_nodes() if system.largest_interaction > MOST_LOSS else system
 
     def marginals(self) -> NDArray[np.float64]:
         """The exact chance that each node has the second of `values`.
@@ -321,12 +322,7 @@ class Ising(PairwiseModel[SpinSystem]):
         >>> ftps.Ising.from_edges([(0, 1)], 0.5).given({0: 1}).marginals().round(3).tolist()
         [1.0, 0.731]
         """
-        factors = self._solution.factors
-        last = factors.code_starts[1:] - 1
-        can_be_up = factors.codes[last] == self._system.codes[1]
-        return np.where(can_be_up, self._solution.marginals()[last], 0).reshape(
-            self._system.layout.shape
-        )
+        return self._chances(2)[:, 1].reshape(self._system.layout.shape).copy()
 
     def second_moments(self) -> NDArray[np.float64]:
         r"""The exact mean of the product of each pair of nodes.
@@ -349,7 +345,7 @@ class Ising(PairwiseModel[SpinSystem]):
         >>> ftps.Ising.from_edges([(0, 1)], 0.5).second_moments().round(3).tolist()  # tanh(0.5)
         [[1.0, 0.462], [0.462, 1.0]]
         """
-        return second_moments(self._system, lambda: self._solution)
+        return self._solvers.ask(lambda solver: solver.second_moments())
 
     def __repr__(self) -> str:
         return self._describe(self._outline())
@@ -358,7 +354,7 @@ class Ising(PairwiseModel[SpinSystem]):
 def _parse_values(values: Any) -> NDArray[Any]:
     if values is _SPINS:
         return np.array(_SPINS, np.int8)
-    numbers = _validate.real_array("values", values)
+    numbers = validate.real_array("values", values)
     if numbers.shape != (2,) or numbers[0] == numbers[1]:
         raise ValueError(f"values must be two different numbers, such as (0, 1); got {values!r}")
     given = np.array(values)

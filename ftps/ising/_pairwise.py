@@ -9,16 +9,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
-from ftps._discrete import DiscreteModel, pairs_of
+from ftps._discrete.imputation.rows import Rows
+from ftps._discrete.model import DiscreteModel, pairs_of
+from ftps._discrete.systems.colours import ColourSystem
+from ftps._discrete.systems.factors import Impossible
+from ftps._discrete.systems.spins import SpinSystem
 from ftps._graphs.forms import Form
 from ftps._graphs.labels import in_label_order
 from ftps._graphs.layout import Layout
-from ftps._imputation import Rows
-from ftps._methods.colours import ColourSystem
-from ftps._methods.factors import Impossible
-from ftps._methods.spins import SpinSystem
-from ftps._numbers import Summary
+from ftps._runtime import validate
+from ftps._runtime.arrays import Summary
 
 # Leaves room for the sums of up to 2^30 terms that the kernels form.
 _LARGEST_TERM = 1e295
@@ -36,8 +36,8 @@ class PairwiseModel(DiscreteModel[_S]):
     _layout: Layout
     _form: Form
     _field: NDArray[np.float64]
-    _given: States | None
-    _walls: States | None  # the nodes that an infinite field fixes
+    _fixed_by_given: States | None
+    _fixed_by_field: States | None  # the nodes that an infinite field fixes
 
     def _take(
         self,
@@ -48,28 +48,30 @@ class PairwiseModel(DiscreteModel[_S]):
         method: str,
         given: States | None = None,
     ) -> None:
-        system, walls = self._system_of(layout, field, _validate.real("beta", beta))
+        system, fixed_by_field = self._system_of(layout, field, validate.real("beta", beta))
         own = self.__dict__
-        own["_layout"], own["_form"], own["_field"], own["_walls"] = layout, form, field, walls
-        self._pin(system, given, method)
+        own["_layout"], own["_form"], own["_field"] = layout, form, field
+        own["_fixed_by_field"] = fixed_by_field
+        self._fix(system, given, method)
 
-    def _pin(self, system: _S, given: States | None, method: str) -> None:
-        pins = self._walls
-        self.__dict__["_given"] = given = None if given is None or given.max() < 0 else given
+    def _fix(self, system: _S, given: States | None, method: str) -> None:
+        fixed = self._fixed_by_field
+        given = None if given is None or given.max() < 0 else given
+        self.__dict__["_fixed_by_given"] = given
         if given is not None:
-            pins = given if pins is None else self._merged(pins, given)
+            fixed = given if fixed is None else self._merged(fixed, given)
         try:
-            self._define(self._pinned(system, pins), method)
+            self._define(self._with_fixed(system, fixed), method)
         except Impossible:
             raise ValueError(
                 "the model allows no state: together, its infinite couplings and fields and its "
                 "fixed nodes rule out every one"
             ) from None
 
-    def _merged(self, pins: States, more: NDArray[Any]) -> States:
-        if (clashes := (pins != more) & (pins >= 0) & (more >= 0)).any():
-            raise self._clash(place := int(clashes.argmax()), more[place], pins[place])
-        return np.asarray(np.maximum(pins, more), np.int32)
+    def _merged(self, fixed: States, more: NDArray[Any]) -> States:
+        if (clashes := (fixed != more) & (fixed >= 0) & (more >= 0)).any():
+            raise self._clash(place := int(clashes.argmax()), more[place], fixed[place])
+        return np.asarray(np.maximum(fixed, more), np.int32)
 
     def _clash(self, place: int, state: int, earlier: int) -> ValueError:
         return ValueError(
@@ -87,7 +89,7 @@ class PairwiseModel(DiscreteModel[_S]):
         """The system with no node fixed, and the nodes that an infinite field is to fix."""
 
     @abstractmethod
-    def _pinned(self, system: _S, pins: States | None) -> _S:
+    def _with_fixed(self, system: _S, fixed: States | None) -> _S:
         """The system with those nodes fixed. Raises `ValueError` if that is plainly impossible."""
 
     @abstractmethod
@@ -149,7 +151,7 @@ class PairwiseModel(DiscreteModel[_S]):
             layout, form = form.coupled(layout, couplings)
         field = self._field if field is None else self._parse_field(field, layout)
         model, beta = self._twin(), self._system.beta if beta is None else beta
-        model._take(layout, form, field, beta, self._asked, self._given)
+        model._take(layout, form, field, beta, self._asked, self._fixed_by_given)
         return model
 
     def given(self, fixed: Mapping[Any, float], /) -> Self:
@@ -179,32 +181,34 @@ class PairwiseModel(DiscreteModel[_S]):
         """
         find = self._layout.place
         states: dict[int, int] = {}
-        known: dict[Any, int] = {}
+        seen: dict[Any, int] = {}
         for node, value in pairs_of(fixed, "{node: value}"):
             if (place := find(node)) is None:
                 raise ValueError(f"given names {node!r}, which is not a node of the model")
             if isinstance(value, np.ndarray) and not value.ndim:
                 value = value.item()
             is_number = isinstance(value, _NUMBERS)
-            if is_number and value not in known:
-                known[value] = int(self._states_of(np.asarray(value)))
-            if not is_number or known[value] < 0:
+            if is_number and value not in seen:
+                seen[value] = int(self._states_of(np.asarray(value)))
+            if not is_number or seen[value] < 0:
                 raise ValueError(f"given sets node {node!r} to {value!r}; use {self._choices()}")
-            if states.setdefault(place, known[value]) != known[value]:
-                raise self._clash(place, known[value], states[place])
-        pins = np.full(self._layout.size, -1, np.int32)
-        pins[list(states)] = list(states.values())
-        return self._given_states(pins, self._asked)
+            if states.setdefault(place, seen[value]) != seen[value]:
+                raise self._clash(place, seen[value], states[place])
+        row = np.full(self._layout.size, -1, np.int32)
+        row[list(states)] = list(states.values())
+        return self._given_states(row, self._asked)
 
     def _given_states(self, states: NDArray[Any], method: str = "auto") -> Self:
         given = (
-            states.astype(np.int32) if self._given is None else self._merged(self._given, states)
+            states.astype(np.int32)
+            if self._fixed_by_given is None
+            else self._merged(self._fixed_by_given, states)
         )
         model = self._twin()
-        model._pin(self._system, given, method)
+        model._fix(self._system, given, method)
         return model
 
-    def _known_states(self, rows: Rows) -> NDArray[Any]:
+    def _fixed_states(self, rows: Rows) -> NDArray[Any]:
         states = rows.states(self._states_of, lambda _: self._choices())
         return np.ascontiguousarray(states, self._system.dtype)
 
@@ -255,15 +259,17 @@ class PairwiseModel(DiscreteModel[_S]):
             if states.min() < 0:
                 raise ValueError(f"x must hold only the model's values: {self._choices()}")
             own[:] = self._system.energy(some)
-            if self._walls is not None:
-                own[((states != self._walls) & (self._walls >= 0)).any(axis=1)] = np.inf
+            if self._fixed_by_field is not None:
+                own[
+                    ((states != self._fixed_by_field) & (self._fixed_by_field >= 0)).any(axis=1)
+                ] = np.inf
         return energies.reshape(leading)[()]
 
     def _outline(self) -> str:
-        pins = [each for each in (self._given, self._walls) if each is not None]
-        count = np.count_nonzero(np.max(pins, axis=0) >= 0) if pins else 0
-        fixed = f", {count:,} fixed" if count else ""
-        return f"{self._system.layout}{fixed}, beta {self._system.beta:g}"
+        fixed = [each for each in (self._fixed_by_given, self._fixed_by_field) if each is not None]
+        count = np.count_nonzero(np.max(fixed, axis=0) >= 0) if fixed else 0
+        note = f", {count:,} fixed" if count else ""
+        return f"{self._system.layout}{note}, beta {self._system.beta:g}"
 
 
 def check_terms(weights: Summary, field: Summary, beta: float, value: float = 1) -> None:
@@ -298,7 +304,7 @@ def hard_edges(layout: Layout) -> NDArray[np.int32]:
     return np.asarray(graph.edges[graph.weights == -np.inf])
 
 
-def check_pins_apart(layout: Layout, edges: NDArray[np.int32], clashes: NDArray[np.bool_]) -> None:
+def check_fixed_apart(layout: Layout, edges: NDArray[np.int32], clashes: NDArray[np.bool_]) -> None:
     if clashes.any():
         first, second = map(layout.name, edges[clashes][0].tolist())
         raise ValueError(

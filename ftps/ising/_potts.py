@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
-from ftps._discrete import is_state_number
+from ftps._discrete.methods.limits import FACTOR_ENTRIES
+from ftps._discrete.model import is_state_number
+from ftps._discrete.systems.colours import ColourSystem
 from ftps._graphs import forms
 from ftps._graphs.labels import node_rows
 from ftps._graphs.layout import Layout
 from ftps._graphs.traversal import ferromagnetic_flips
-from ftps._methods.colours import ColourSystem
-from ftps._methods.elimination.exact import MOST_FACTOR_ENTRIES
-from ftps._numbers import Summary
-from ftps.ising._pairwise import PairwiseModel, States, check_pins_apart, check_terms, hard_edges
+from ftps._runtime import validate
+from ftps._runtime.arrays import Summary
+from ftps.ising._pairwise import PairwiseModel, States, check_fixed_apart, check_terms, hard_edges
 
 _SURE = 1e280  # beta J: any attraction from here on binds alike
 
@@ -172,7 +172,7 @@ class Potts(PairwiseModel[ColourSystem]):
         (16, 16)
         """
         grid, form = forms.lattice(shape, periodic, coupling)
-        _validate.fits_in_memory(f"shape {grid.shape}", 20 * grid.size, "use a smaller lattice")
+        validate.fits_in_memory(f"shape {grid.shape}", 20 * grid.size, "use a smaller lattice")
         model = cls.__new__(cls)
         model._define_on(grid, form, q, field, beta, method)
         return model
@@ -180,7 +180,7 @@ class Potts(PairwiseModel[ColourSystem]):
     def _define_on(
         self, layout: Layout, form: forms.Form, q: int, field: Any, beta: float, method: str
     ) -> None:
-        self._values = range(_validate.integer("q", q, low=2, high=2**31 - 1))
+        self._values = range(validate.integer("q", q, low=2, high=2**31 - 1))
         self._event = layout.shape, np.min_scalar_type(-len(self._values))
         self._take(layout, form, self._parse_field(field, layout), beta, method)
 
@@ -190,16 +190,16 @@ class Potts(PairwiseModel[ColourSystem]):
     def _system_of(
         self, layout: Layout, field: NDArray[np.float64], beta: float
     ) -> tuple[ColourSystem, States | None]:
-        weights, fields, walls = Summary(layout.weights), Summary(field), None
+        weights, fields, fixed_by_field = Summary(layout.weights), Summary(field), None
         if beta > 0 and _SURE / beta < weights.most < np.inf:
             layout = layout.weighted(np.minimum(layout.weights, _SURE / beta))
             weights = Summary(layout.weights)
         check_terms(weights, fields, beta)
         if not fields.is_finite:
-            field, walls = _without_walls(field, layout, len(self._values))
+            field, fixed_by_field = _without_infinities(field, layout, len(self._values))
         elif field.ndim and not fields.largest:
             field = np.zeros(())
-        return ColourSystem(layout, len(self._values), field, beta), walls
+        return ColourSystem(layout, len(self._values), field, beta), fixed_by_field
 
     @property
     def field(self) -> NDArray[np.float64]:
@@ -213,19 +213,19 @@ class Potts(PairwiseModel[ColourSystem]):
             return np.full(values.shape, -1)
         return np.where(is_state_number(values, len(self._values)), values, np.int8(-1))
 
-    def _pinned(self, system: ColourSystem, pins: States | None) -> ColourSystem:
+    def _with_fixed(self, system: ColourSystem, fixed: States | None) -> ColourSystem:
         layout, edges = system.layout, hard_edges(system.layout)
-        system = replace(system, fixed=pins)
-        if pins is not None:
-            nodes = np.flatnonzero(pins >= 0)
+        system = replace(system, fixed=fixed)
+        if fixed is not None:
+            nodes = np.flatnonzero(fixed >= 0)
             field = np.broadcast_to(system.field, (layout.size, system.q))
-            if len(barred := nodes[field[nodes, pins[nodes]] == -np.inf]):
+            if len(barred := nodes[field[nodes, fixed[nodes]] == -np.inf]):
                 raise ValueError(
                     f"the model allows no state: node {layout.name(int(barred[0]))} is fixed at "
-                    f"colour {pins[barred[0]]}, which its field of -inf forbids"
+                    f"colour {fixed[barred[0]]}, which its field of -inf forbids"
                 )
-            first, second = pins[edges].T
-            check_pins_apart(layout, edges, (first >= 0) & (first == second))
+            first, second = fixed[edges].T
+            check_fixed_apart(layout, edges, (first >= 0) & (first == second))
         if len(edges):
             is_hard = np.ones(len(edges), np.uint8)
             if system.q == 2 and ferromagnetic_flips(layout.size, edges, is_hard) is None:
@@ -233,7 +233,7 @@ class Potts(PairwiseModel[ColourSystem]):
                     "the model allows no state: its couplings of -inf form a cycle of odd length, "
                     "which two colours cannot fill"
                 )
-            if system.extent.entries <= MOST_FACTOR_ENTRIES:
+            if system.extent.entries <= FACTOR_ENTRIES:
                 system.scopes()  # propagates what is fixed or forbidden
         return system
 
@@ -262,7 +262,9 @@ class Potts(PairwiseModel[ColourSystem]):
         return self._describe(f"{self._outline()}, q {self._system.q}")
 
 
-def _without_walls(rows: NDArray[np.float64], layout: Layout, q: int) -> tuple[Any, States | None]:
+def _without_infinities(
+    rows: NDArray[np.float64], layout: Layout, q: int
+) -> tuple[Any, States | None]:
     """The field with 0 in the rows that hold inf, and the colours that those fix."""
     table = np.broadcast_to(rows, (*(rows.shape[:-1] or (1,)), q))
     sure = np.count_nonzero(table == np.inf, axis=1)
@@ -275,5 +277,5 @@ def _without_walls(rows: NDArray[np.float64], layout: Layout, q: int) -> tuple[A
             raise ValueError(f"the field{where} {cause}")
     if not sure.any():
         return rows, None
-    walls = np.full(layout.size, np.where(sure, table.argmax(axis=1), -1), np.int32)
-    return np.where(sure[:, None], 0, table).reshape(rows.shape), walls
+    fixed_by_field = np.full(layout.size, np.where(sure, table.argmax(axis=1), -1), np.int32)
+    return np.where(sure[:, None], 0, table).reshape(rows.shape), fixed_by_field

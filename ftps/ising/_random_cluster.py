@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._discrete.methods.chains import ChainEngine
+from ftps._discrete.methods.cluster.method import FIRST_ORDER
+from ftps._discrete.methods.cluster.models import BondModel
 from ftps._graphs import input as graphs
 from ftps._graphs.grid import Grid
 from ftps._graphs.layout import Layout
-from ftps._methods.chains import ChainEngine
-from ftps._methods.cluster.method import FIRST_ORDER
-from ftps._methods.cluster.models import BondModel
+from ftps._runtime import validate
 from ftps.sampler import Sampler
 
 
@@ -108,13 +108,13 @@ class RandomCluster(Sampler):
         >>> model.edges.shape, model.sample(rng=1).shape
         ((128, 2), (128,))
         """
-        grid = Grid.parse(shape, periodic, _validate.real("p", p, low=0, high=1))
+        grid = Grid.parse(shape, periodic, validate.real("p", p, low=0, high=1))
         model = cls.__new__(cls)
         model._define_bonds(grid, q)
         return model
 
     def _define_bonds(self, layout: Layout, q: float) -> None:
-        q = _validate.real("q", q, low=1)
+        q = validate.real("q", q, low=1)
         self._event = (layout.edge_count,), np.dtype(bool)
         p = layout.weights
         with np.errstate(divide="ignore"):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._core import Span
-from ftps._replay import differ
+from ftps._runtime import validate
+from ftps._runtime.comparison import differ
+from ftps._runtime.replays import Replayed
 from ftps.protocols._chain import APART, BoundedChain, Noise, Update, returned
-from ftps.protocols._replayed import Replayed
 from ftps.protocols._schedules import Blocks
 from ftps.protocols._values import brief, key_of, snapshot, stack
 
@@ -112,7 +112,7 @@ class Monotone(BoundedChain):
         self._shape = None
         self._below: Callable[[Any, Any], Any] = operator.le
         if order is not None:
-            _validate.function("order", order)
+            validate.function("order", order)
             self._below = order
         elif (shape := _numeric_shape(bottom)) is not None:
             if _numeric_shape(top) != shape:
@@ -194,7 +194,7 @@ class Bounding(BoundedChain):
     ) -> None:
         self._update = Replayed("update", update)
         self._update_bound = Replayed("update_bound", update_bound)
-        _validate.function("only_state", only_state)
+        validate.function("only_state", only_state)
         self._only_state = only_state
         self._widest = snapshot(widest)
 

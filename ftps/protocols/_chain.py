@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftps._core import AddressedBits, Span
-from ftps._replay import differ
-from ftps.protocols._replayed import Replayed, Values
+from ftps._runtime.comparison import differ
+from ftps._runtime.replays import Replayed, Values
 from ftps.protocols._schedules import Blocks
 from ftps.protocols._values import brief, snapshot, stack
 

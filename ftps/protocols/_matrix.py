@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._runtime import validate
 from ftps.protocols._matrix_kernel import Walkers
 from ftps.protocols._schedules import Blocks
 from ftps.protocols._values import brief
@@ -79,7 +79,7 @@ def _stochastic(matrix: Any) -> Any:
 
     is_sparse = bool(sparse.issparse(matrix))
     if not is_sparse:
-        matrix = _validate.real_array("P", matrix)
+        matrix = validate.real_array("P", matrix)
     elif matrix.dtype.kind not in "biuf":
         raise TypeError(f"P must hold real numbers, got values of type {matrix.dtype}")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
 from ftps._core import AddressedBits, Span
+from ftps._runtime import validate
 from ftps.protocols._values import brief, snapshot, stack
 from ftps.sampler import Sampler
 
@@ -63,7 +63,7 @@ class Recurse:
 
     def __post_init__(self) -> None:
         if self.then is not None:
-            _validate.function("then", self.then)
+            validate.function("then", self.then)
 
 
 Step: TypeAlias = Callable[[Any, np.random.Generator], Halt | Recurse]
@@ -124,7 +124,7 @@ class Recursion(Sampler):
     _calls_back = True
 
     def __init__(self, step: Step, start: Any = None) -> None:
-        _validate.function("step", step)
+        validate.function("step", step)
         self._step = step
         try:
             self._start = snapshot(start)

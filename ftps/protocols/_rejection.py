@@ -1,8 +1,8 @@
 """Acceptance and rejection over a user's vectorised functions.
 
-Draws fall into fixed blocks. In each round, every unfinished draw of a group gets the same number
+Draws fall into fixed groups. In each round, every unfinished draw of a team gets the same number
 of proposals, from one batch. The size and the address of a batch follow from the earlier rounds of
-its group and never from which draws were asked for, so draw k is the same in every call.
+its team and never from which draws were asked for, so draw k is the same in every call.
 """
 
 import math
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ftps import _validate
 from ftps._core import AddressedBits, Span
+from ftps._runtime import validate
 from ftps.protocols._rejection_kernel import copy_rows, decide, finish, first_outside, lift
 from ftps.protocols._values import as_objects, brief, stack
 from ftps.sampler import Sampler
@@ -22,9 +22,6 @@ from ftps.sampler import Sampler
 _LEAST_BATCH = 4
 # Below this many proposals, a round costs mostly its overhead.
 _CHEAP_BATCH = 2048
-_MOST_BATCH_BYTES = 2**26
-# Smaller logs are tested in parts, as their exponentials could underflow.
-_LEAST_LOG = -512.0
 
 
 class Rejection(Sampler):
@@ -75,7 +72,9 @@ class Rejection(Sampler):
     _unit = "proposals"
     _method = "rejection"
     _calls_back = True
-    _block: int
+    _group: int
+    _most_batch_bytes = 2**26
+    _least_log = -512.0  # smaller logs are tested in parts, as their exponentials could underflow
 
     def __init__(
         self,
@@ -85,27 +84,27 @@ class Rejection(Sampler):
         batch: int = 32768,
         log: bool = False,
     ) -> None:
-        _validate.function("propose", propose)
-        _validate.function("accept", accept)
+        validate.function("propose", propose)
+        validate.function("accept", accept)
         self._propose, self._accept = propose, accept
-        self._log = _validate.flag("log", log)
-        self._batch = _validate.integer("batch", batch, low=2 * _LEAST_BATCH, high=2**30)
-        self._block = 1 << (self._batch.bit_length() - 2)
+        self._log = validate.flag("log", log)
+        self._batch = validate.integer("batch", batch, low=2 * _LEAST_BATCH, high=2**30)
+        self._group = 1 << (self._batch.bit_length() - 2)
 
     def _draw(self, span: Span, out: None) -> NDArray[Any]:
         covered = range(
-            self._block_of(span.first).start, self._block_of(span.first + span.count - 1).stop
+            self._group_of(span.first).start, self._group_of(span.first + span.count - 1).stop
         )
         rounds = _Rounds(self, span, covered)
         while span.done < span.count and not span.stop:
-            rounds.settle(self._block_of(span.first + span.done))
+            rounds.settle(self._group_of(span.first + span.done))
         values = rounds.values[span.first - covered.start :][: span.done]
-        # A few draws should not keep the memory of their whole block alive.
+        # A few draws should not keep the memory of their whole group alive.
         return values.copy() if len(values) < 0.9 * len(covered) else values
 
-    def _block_of(self, draw: int) -> range:
-        """Blocks double up to their full size, so that a few draws need few proposals."""
-        size = min(1 << max(draw.bit_length() - 1, 0), self._block)
+    def _group_of(self, draw: int) -> range:
+        """Groups double up to their full size, so that a few draws need few proposals."""
+        size = min(1 << max(draw.bit_length() - 1, 0), self._group)
         return range(draw - draw % size, draw - draw % size + size)
 
     def _join(self, parts: list[Any]) -> NDArray[Any]:
@@ -130,31 +129,31 @@ class _Rounds:
     def __init__(self, sampler: Rejection, span: Span, covered: range) -> None:
         self.sampler, self.span, self.covered = sampler, span, covered
         self.values: NDArray[Any] = np.empty(0)
-        self.scratch = np.empty((3, min(sampler._block, len(covered))), np.int64)
+        self.scratch = np.empty((3, min(sampler._group, len(covered))), np.int64)
         self.bits = AddressedBits(span)
         self.rng = np.random.Generator(self.bits)
         self.proposed = self.accepted = 0
 
-    def settle(self, block: range) -> None:
-        """Make the span's draws in `block`, until they are done or the span stops."""
-        span, start, size = self.span, block.start, len(block)
+    def settle(self, group: range) -> None:
+        """Make the span's draws in `group`, until they are done or the span stops."""
+        span, start, size = self.span, group.start, len(group)
         done = span.first + span.done - start
         end = min(span.first + span.count - start, size)
         steps, winners, chosen = self.scratch
         most = self.sampler._batch
-        # Groups of unfinished draws, the earliest last, with the proposals that each has had.
-        groups = [(np.arange(size, dtype=np.int64), 0)]
+        # Teams of unfinished draws, the earliest last, with the proposals that each has had.
+        teams = [(np.arange(size, dtype=np.int64), 0)]
         while True:
-            ready = _first_unfinished(groups, done, end)
+            ready = _first_unfinished(teams, done, end)
             if ready > done:
                 done += finish(span, steps[done:ready])
-            if done == end or done < ready or not span.proceed(groups[-1][1] + 1):
+            if done == end or done < ready or not span.proceed(teams[-1][1] + 1):
                 return
-            pending, tried = groups.pop()
+            pending, tried = teams.pop()
             each = _proposals_each(len(pending), tried)
             if each * len(pending) > most and len(pending) > 1:
                 half = len(pending) // 2
-                groups += [(pending[half:], tried), (pending[:half], tried)]
+                teams += [(pending[half:], tried), (pending[:half], tried)]
                 continue
             each = min(each, most)
             leader = start + int(pending[0])
@@ -164,10 +163,12 @@ class _Rounds:
             self._make_room_for(proposals)
             values = self.values[start - self.covered.start :]
             copy_rows(values, winners[:won], proposals, chosen[:won])
-            groups.append((pending[: len(pending) - won], tried + each))
+            teams.append((pending[: len(pending) - won], tried + each))
             # From the first round alone, as it is the only one that no call skips.
             if tried == 0:
-                fitting = _MOST_BATCH_BYTES * len(proposals) // max(proposals.nbytes, 1)
+                fitting = (
+                    self.sampler._most_batch_bytes * len(proposals) // max(proposals.nbytes, 1)
+                )
                 most = min(most, max(fitting, 2 * _LEAST_BATCH))
             self._record(len(proposals), won)
 
@@ -190,18 +191,18 @@ class _Rounds:
             return proposals, np.ascontiguousarray(given).view(np.uint8)
         values = np.ascontiguousarray(given, np.float64)
         low, high = (-math.inf, 0.0) if log else (0.0, 1.0)
-        if (index := first_outside(values, low, high + _validate.rounding_of(given))) >= 0:
+        if (index := first_outside(values, low, high + validate.rounding_of(given))) >= 0:
             raise _improper(values[index], proposals[index : index + 1].tolist()[0], log)
         if not log:
             return proposals, values
-        chances, running = lift(self.span, draw, tried, values, _LEAST_LOG)
+        chances, running = lift(self.span, draw, tried, values, self.sampler._least_log)
         np.exp(chances, out=chances)
         chances *= running
         return proposals, chances
 
     def _make_room_for(self, proposals: NDArray[Any]) -> None:
         if not len(self.values):
-            _validate.fits_in_memory(
+            validate.fits_in_memory(
                 f"a size of {self.span.count} draws",
                 len(self.covered) * proposals[:1].nbytes,
                 "ask for a smaller size, or lower batch",
@@ -240,13 +241,13 @@ def _improper(value: float, proposal: Any, log: bool) -> ValueError:
     )
 
 
-def _first_unfinished(groups: list[tuple[NDArray[np.int64], int]], done: int, end: int) -> int:
-    """The first pending draw from `done` on, or `end`. Drops the groups that lie before it."""
-    while groups:
-        pending = groups[-1][0]
+def _first_unfinished(teams: list[tuple[NDArray[np.int64], int]], done: int, end: int) -> int:
+    """The first pending draw from `done` on, or `end`. Drops the teams that lie before it."""
+    while teams:
+        pending = teams[-1][0]
         if len(pending) and pending[-1] >= done:
             return min(int(pending[pending.searchsorted(done)]), end)
-        groups.pop()
+        teams.pop()
     return end
 
 

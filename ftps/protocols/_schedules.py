@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ftps import _validate
 from ftps._core import Span
+from ftps._runtime import validate
 
 Schedule: TypeAlias = str | int | Callable[[int], int]
 
@@ -26,7 +26,7 @@ class Blocks:
     def length(self, depth: int) -> int:
         if self.rule is None:
             return min(self.constant, _LONGEST)
-        return min(_validate.integer(f"schedule({depth})", self.rule(depth), low=1), _LONGEST)
+        return min(validate.integer(f"schedule({depth})", self.rule(depth), low=1), _LONGEST)
 
     def total(self, count: int) -> int:
         """The sum of the first `count` lengths, or enough of it to be out of reach."""
@@ -47,7 +47,7 @@ def _doubling(depth: int) -> int:
 def parse(schedule: Any) -> Blocks | None:
     """None stands for "tuned", whose length is not known until the pilot has run."""
     if isinstance(schedule, str):
-        name = _validate.option("schedule", schedule, ("doubling", "tuned"))
+        name = validate.option("schedule", schedule, ("doubling", "tuned"))
         return Blocks(rule=_doubling) if name == "doubling" else None
     if callable(schedule):
         return Blocks(rule=schedule)
@@ -56,7 +56,7 @@ def parse(schedule: Any) -> Blocks | None:
             "schedule must be 'doubling', 'tuned', a block length, or a function from the depth "
             f"to a block length; got {schedule!r}"
         )
-    return Blocks(constant=_validate.integer("schedule", schedule, low=1))
+    return Blocks(constant=validate.integer("schedule", schedule, low=1))
 
 
 def tune(span: Span, meeting_time: Callable[[Span, Span, int], int | None]) -> Blocks | None:

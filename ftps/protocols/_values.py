@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._replay import brief as brief
+from ftps._runtime.comparison import brief as brief
 from ftps.sampler import Sampler
 
 _NUMBERS = frozenset(

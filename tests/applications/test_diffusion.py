@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 from ftps import BudgetExceeded, Diffusion
 from ftps._core import Span
-from ftps.applications._diffusion_kernel import Paths
+from ftps.applications._diffusion.kernel import Paths
 from tests.cases.diffusion import minus_cos, sine
 from tests.harness import assert_continuous, assert_law, assert_rate
 

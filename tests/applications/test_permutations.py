@@ -8,8 +8,8 @@ import pytest
 from scipy import linalg, sparse, stats
 
 import ftps
-from ftps.applications._matrix_scaling import h
-from ftps.bernoulli._estimate import successes_needed
+from ftps._runtime.estimate import successes_needed
+from ftps.applications._permutations.scaling import h
 from tests.harness import assert_law, assert_rate
 
 SURE = {"rel_error": 0.05, "confidence": 1 - 1e-9, "rng": 1}

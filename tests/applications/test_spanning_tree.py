@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ftps import SpanningTree
-from ftps._core import Span
 from ftps._graphs import traversal
 from tests.harness import assert_law, assert_rate, fits
 
@@ -81,10 +80,11 @@ def test_lattices_against_enumeration(shape, periodic):
     assert_law(found, law)
 
 
-def test_walks_that_keep_their_first_exits_fail():
-    sampler, draws = SpanningTree.from_edges(K4), np.zeros((100_000, 6), np.uint8)
-    sampler._walks.fill(Span((1, 2), 0, len(draws)), draws, erases=False)
-    assert not fits(np.bincount(numbers(draws), minlength=64), enumerated(4, K4, 1.0))
+def test_the_lightest_tree_under_random_weights_fails():
+    law = enumerated(4, K4, 1.0)
+    trees = np.flatnonzero(law)
+    lengths = np.random.default_rng(1).random((200_000, 6)) @ (trees >> np.arange(6)[:, None] & 1)
+    assert not fits(np.bincount(trees[lengths.argmin(axis=1)], minlength=64), law)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
 import ftps
-from ftps import Strauss, _config
+from ftps import Strauss
 from ftps._core import Span
-from ftps.applications._points import patches
+from ftps._runtime import instruction_sets
 from tests.applications import point_laws as laws
 from tests.harness import THRESHOLD, assert_continuous, assert_law, assert_rate, fits
 
@@ -18,28 +18,29 @@ HOLED = shapely.Polygon(
 )
 
 
-@pytest.fixture(params=["one tile", "many tiles"])
-def tiles(request, monkeypatch):
-    if request.param == "many tiles":
-        monkeypatch.setattr(patches, "TILE_POINTS", 1)
-        monkeypatch.setattr(patches, "_LEAST_TILE_SIDE", 1.3)
+class FinelyTiled(Strauss):
+    _tile_points, _least_tile_side = 1, 1.3
+
+
+@pytest.fixture(params=[Strauss, FinelyTiled], ids=["one tile", "many tiles"])
+def tiled(request):
+    return request.param
 
 
 def sizes(patterns):
     return np.array([len(each) for each in patterns])
 
 
-def made(model, count, first_block=None, hasty=False):
-    patterns = model._patterns(Span((1, 2), 0, count))
-    return patterns.make(
-        first_block or model._load.first_block, model._window.box, model._region, hasty
+def made(model, count, first_block):
+    return model._patterns(Span((1, 2), 0, count)).make(
+        first_block, model._window.box, model._region
     )
 
 
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize(("length", "intensity"), [(2.0, 3), (6.5, 1.2)])
-def test_hard_rods_have_the_closed_form(length, intensity, periodic, tiles):
-    model = Strauss([(-1, length - 1)], intensity=intensity, radius=1, gamma=0, periodic=periodic)
+def test_hard_rods_have_the_closed_form(length, intensity, periodic, tiled):
+    model = tiled([(-1, length - 1)], intensity=intensity, radius=1, gamma=0, periodic=periodic)
     law = laws.rod_counts(length, intensity, 1, periodic)
     assert_law(sizes(model.sample(30_000, rng=1)), law)
 
@@ -53,11 +54,12 @@ def test_a_long_line_of_rods():
     )
 
 
-def test_taking_the_first_try_fails():
+def test_keeping_only_the_quick_draws_fails():
     model = Strauss([(0, 6.5)], intensity=1.2, radius=1, gamma=0)
-    law = laws.rod_counts(6.5, 1.2, 1)
-    counts = np.bincount(sizes(made(model, 30_000, 4, hasty=True)), minlength=len(law))
-    assert not fits(counts, law)
+    model._load, law = model._load._replace(first_block=1), laws.rod_counts(6.5, 1.2, 1)
+    run = model.run(120_000, rng=1)
+    assert_law(sizes(run.samples), law)
+    assert not fits(np.bincount(sizes(run.samples[run.depth == 0]), minlength=len(law)), law)
 
 
 def in_box(*sides):
@@ -75,9 +77,9 @@ def in_box(*sides):
         ((1,), 0.2, 0.5, False),
     ],
 )
-def test_against_plain_rejection(sides, radius, gamma, periodic, tiles):
+def test_against_plain_rejection(sides, radius, gamma, periodic, tiled):
     box = [(0, side) for side in sides]
-    model = Strauss(box, intensity=5, radius=radius, gamma=gamma, periodic=periodic)
+    model = tiled(box, intensity=5, radius=radius, gamma=gamma, periodic=periodic)
     periods, rng = np.where(periodic, sides, np.inf), np.random.default_rng(1)
     plain = laws.by_rejection(
         in_box(*sides), 5 * np.prod(sides), radius, gamma, 100_000, rng, periods
@@ -86,9 +88,9 @@ def test_against_plain_rejection(sides, radius, gamma, periodic, tiles):
     assert laws.same_law(laws.summaries(ours), laws.summaries(plain)) > THRESHOLD
 
 
-def test_a_polygon_with_an_image_and_a_margin_against_plain_rejection(tiles):
+def test_a_polygon_with_an_image_and_a_margin_against_plain_rejection(tiled):
     image, rng = np.array([[6.0, 1, 3], [0, 2, 6]]), np.random.default_rng(1)
-    model = Strauss(HOLED, intensity=image, radius=0.3, gamma=0.3, margin=0.1)
+    model = tiled(HOLED, intensity=image, radius=0.3, gamma=0.3, margin=0.1)
     counts = rng.poisson(6 * 2.2 * 1.2, 15_000)
     every = rng.uniform((-0.1, -0.1, 0), (2.1, 1.1, 6), (counts.sum(), 3))
     pixels = np.clip(every[:, :2] * [1, 3], 0, [1, 2]).astype(int)
@@ -138,10 +140,10 @@ def test_spatstats_mean_counts(intensity, gamma, mean, error):
     assert abs(counts.mean() - mean) < 3 * error + 6 * stats.sem(counts)
 
 
-def test_without_repulsion_it_is_poisson(tiles):
+def test_without_repulsion_it_is_poisson(tiled):
     image = np.array([[1e-300, 3, 0], [0.01, 2, 7]])
     for radius, gamma in ((0.3, 1), (0, 0)):
-        model = Strauss([(0, 2), (1, 4)], intensity=image, radius=radius, gamma=gamma)
+        model = tiled([(0, 2), (1, 4)], intensity=image, radius=radius, gamma=gamma)
         patterns = model.sample(15_000, rng=1)
         assert_continuous(
             stats.poisson(image.sum()).cdf(sizes(patterns) - 1)
@@ -165,11 +167,11 @@ def test_the_order_of_points_is_random():
 
 
 @pytest.mark.parametrize("side", [0.3, 1, 4])
-def test_every_schedule_and_instruction_set_gives_the_same_draws(side, tiles, monkeypatch):
+def test_every_schedule_and_instruction_set_gives_the_same_draws(side, tiled, use_set):
     results = []
-    for choice, first_block in zip(_config.SUPPORTED * 3, (1, 7, 40), strict=False):
-        monkeypatch.setattr(_config, "instruction_set", choice)
-        model = Strauss([(0, side)] * 2, intensity=150, radius=[0.02, 0.06], gamma=[0, 0.5])
+    for choice, first_block in zip(instruction_sets.SUPPORTED * 3, (1, 7, 40), strict=False):
+        use_set(choice)
+        model = tiled([(0, side)] * 2, intensity=150, radius=[0.02, 0.06], gamma=[0, 0.5])
         results.append(np.concatenate(made(model, int(20 / side**2) + 1, first_block)))
     np.testing.assert_array_equal(results[0], results[1])
     np.testing.assert_array_equal(results[0], results[2])

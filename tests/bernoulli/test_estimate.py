@@ -6,6 +6,7 @@ from scipy import stats
 
 import ftps
 from ftps import Coin
+from ftps._runtime.estimate import estimate, successes_needed
 from ftps.bernoulli import _estimate
 from tests.harness import assert_continuous, assert_rate
 
@@ -20,14 +21,14 @@ def coverage(k, rel_error):
 def test_the_number_of_heads_is_the_least_that_will_do(rel_error, confidence):
     counts = np.arange(2, 12_000)
     least = counts[np.argmax(coverage(counts, rel_error) >= confidence)]
-    assert _estimate.successes_needed(rel_error, confidence) == least
+    assert successes_needed(rel_error, confidence) == least
 
 
 @pytest.mark.parametrize("p", [0.02, 1])
 def test_coverage_and_the_law_of_the_error(p):
     coin, rng = Coin(p), np.random.default_rng(1)
     found = [ftps.estimate_mean(coin, rel_error=0.5, confidence=0.8, rng=rng) for _ in range(1200)]
-    k = _estimate.successes_needed(0.5, 0.8)
+    k = successes_needed(0.5, 0.8)
     assert_rate(sum(each.low <= p <= each.high for each in found), 1200, coverage(k, 0.5))
     assert_continuous([each.value / p for each in found], stats.invgamma(k, scale=k - 1).cdf, 10)
 
@@ -58,10 +59,10 @@ def test_fields():
         Coin.from_bits(np.random.default_rng(0).random(5000) < 0.3),
     ],
 )
-def test_workers_and_chunks_change_nothing(coin, monkeypatch):
+def test_workers_and_chunks_change_nothing(coin):
     whole = ftps.estimate_mean(coin, rel_error=0.1, rng=1)
-    monkeypatch.setattr(_estimate, "_SUCCESSES_PER_CALL", 100)
-    assert ftps.estimate_mean(coin, rel_error=0.1, rng=1, workers=2) == whole
+    waits = [_estimate._Heads([coin])]
+    assert estimate(waits, 0, 0.1, 0.95, 1, 2, None, None, False, most_per_call=100) == whole
 
 
 def test_budgets():

@@ -11,7 +11,6 @@ from numpy.testing import assert_array_equal
 
 import ftps
 from ftps import Coin
-from ftps.bernoulli import _two_coin
 from tests.harness import assert_law, assert_rate
 
 
@@ -101,9 +100,11 @@ def test_weights_too_far_apart_for_a_double(c, d, log):
 
 
 @pytest.mark.parametrize("gap", [-1.7, 0.6, 2.0])
-def test_a_ratio_applied_in_factors_is_the_same_ratio(gap, monkeypatch):
-    monkeypatch.setattr(_two_coin, "_WIDEST_GAP", 0.5)
-    draws = ftps.TwoCoinFactory(Coin(0.2), Coin(0.5), gap, log=True).sample(10**6, rng=1)
+def test_a_ratio_applied_in_factors_is_the_same_ratio(gap):
+    class InFactors(ftps.TwoCoinFactory):
+        _widest_gap = 0.5
+
+    draws = InFactors(Coin(0.2), Coin(0.5), gap, log=True).sample(10**6, rng=1)
     assert_rate(draws.sum(), 10**6, 0.2 / (0.2 + 0.5 * math.exp(-gap)))
 
 

@@ -284,12 +284,7 @@ def test_then_runs_after_later_changes_to_a_shared_buffer():
     assert passes(step, [0.5, 0.5], [0.5, 0, 0.5])
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr("ftps.check._trials._SECONDS", 0.02)
-
-
-def test_a_late_then_in_a_recursion_that_never_halts_is_refused(impatient):
+def test_a_late_then_in_a_recursion_that_never_halts_is_refused():
     def step(s, rng):
         s[0] += 1
         return Recurse(s, lambda x: s[0])
@@ -298,7 +293,7 @@ def test_a_late_then_in_a_recursion_that_never_halts_is_refused(impatient):
         check(step, lambda s: {s[0] + 1: 1}, start=[0])
 
 
-def test_steps_that_grow_without_halting_do_not_hang_the_check(impatient):
+def test_steps_that_grow_without_halting_do_not_hang_the_check():
     def step(t, rng):
         flips = sum(1 for _ in range(t))
         return Recurse(2 * t, lambda x: (x + flips) % 2)

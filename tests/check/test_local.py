@@ -110,9 +110,8 @@ def test_other_choices_are_checked_statistically(choose, heads):
     assert not check_choice(choose, [0.85 - heads, heads + 0.15])
 
 
-def test_too_many_branches(monkeypatch):
-    monkeypatch.setattr("ftps.check._branches._MOST_BRANCHES", 8)
-    for flips, method in [(3, "exact"), (4, "statistical")]:
+def test_too_many_branches():
+    for flips, method in [(13, "exact"), (14, "statistical")]:
         report = check_choice(
             lambda rng, n=flips: sum(rng.integers(2) for _ in range(n)), binomial_law(flips)
         )

@@ -10,12 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp, softmax
 
 import ftps
-from ftps import _config
 from ftps._core import Span
-from ftps._methods.elimination import exact as exact_method
-from ftps._methods.elimination import mini_buckets
-from ftps._methods.elimination.engine import Elimination
-from ftps._methods.elimination.ordering import LeastFill, neighbours_of
+from ftps._discrete.methods.elimination.engine import Elimination, Proposer
+from ftps._discrete.methods.elimination.ordering import LeastFill, neighbours_of
+from ftps._discrete.methods.limits import Limits
+from ftps._runtime import instruction_sets
 from tests.factors import exact
 from tests.harness import assert_law, assert_rate, fits
 from tests.ising import exact as ising
@@ -24,29 +23,25 @@ SIZES = [2, 3, 2, 4, 2, 3, 2]
 PROPERTY = settings(deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 
 
-def split(build, bits=2):
-    """A model whose tables may hold only 2^bits entries."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(mini_buckets, "FIRST_BITS", bits)
-        patch.setattr(mini_buckets, "MOST_BITS", bits)
-        return build()
+def split(model, bits=2):
+    """The model with tables that may hold only 2^bits entries."""
+    return model._under(Limits(least_bucket_bits=bits, most_bucket_bits=bits))
 
 
 def split_graph(sizes, factors, bits=2):
-    return split(lambda: ftps.FactorGraph(sizes, factors, log=True, method="mini_bucket"), bits)
+    return split(ftps.FactorGraph(sizes, factors, log=True, method="mini_bucket"), bits)
 
 
 def eliminated(sizes, factors):
     """By buckets, however small it is."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact_method, "TINY_BITS", -1)
-        return ftps.FactorGraph(sizes, factors, log=True, method="elimination")
+    model = ftps.FactorGraph(sizes, factors, log=True, method="elimination")
+    return model._under(Limits(enumerated_bits=-1))
 
 
-def kernel_draws(model, count, bits=50, renormalise=False):
+def kernel_draws(model, count, bits):
     engine, out = model._engine, np.empty((count, len(model.labels)), np.int8)
     proposals = engine._kernel.Proposals(engine._tables, Span((1, 2), 0, count), 256, bits)
-    proposals.fill(out, *engine._outlet, engine.proposals, renormalise)
+    proposals.fill(out, *engine._outlet, engine.proposals)
     return out
 
 
@@ -87,15 +82,20 @@ def test_split_buckets_give_the_law_and_accept_at_z_over_b(seed, zeros, bits):
     assert_array_equal(run.steps, run.depth + 1)
 
 
-def test_renormalising_in_place_of_rejecting_fails():
+def test_shifts_that_do_not_cancel_fail():
     factors = exact.random_factors(SIZES, 24, seed=0, spread=0.6)
     model, law = split_graph(SIZES, factors), softmax(exact.log_weights(SIZES, factors)).ravel()
+    bound = model._engine.elimination
 
-    def passes(**options):
-        numbers = exact.state_numbers(kernel_draws(model, 100_000, **options), SIZES)
-        return fits(np.bincount(numbers, minlength=len(law)), law)
+    def passes(error):
+        shifts, weights = bound.tuning()
+        shifts[:-8:5] += error
+        wrong = Elimination(bound.factors, bound.schedule, (shifts, weights))
+        draws = np.empty((100_000, len(SIZES)), np.int8)
+        Proposer(wrong, draws.dtype, 2).fill(Span((1, 2), 0, len(draws)), draws)
+        return fits(np.bincount(exact.state_numbers(draws, SIZES), minlength=len(law)), law)
 
-    assert passes() and not passes(renormalise=True)
+    assert passes(0) and not passes(0.05)
 
 
 @pytest.mark.parametrize("build", [eliminated, split_graph])
@@ -120,7 +120,7 @@ def test_tightening_lowers_the_bound_but_not_below_z():
 
 def test_the_pilot_finds_the_gap():
     matrix = ising.random_matrix(18, seed=1, density=1)
-    model = split(lambda: ftps.Ising(matrix, beta=0.6, method="mini_bucket"), bits=4)
+    model = split(ftps.Ising(matrix, beta=0.6, method="mini_bucket"), bits=4)
     gap = model._engine.elimination.log_bound - logsumexp(ising.log_weights(matrix, beta=0.6))
     assert gap > 2 and abs(math.log(model._engine.proposals) - gap) < 0.5
 
@@ -129,7 +129,7 @@ def test_the_pilot_finds_the_gap():
 def test_ising_by_split_buckets(values):
     matrix, field = ising.random_matrix(10, seed=4, density=1), np.linspace(-1, 1, 10)
     options = {"beta": 0.4, "values": values, "method": "mini_bucket"}
-    model = split(lambda: ftps.Ising(matrix, field, **options).given({3: values[0]}), bits=3)
+    model = split(ftps.Ising(matrix, field, **options).given({3: values[0]}), bits=3)
     run = model.run(300_000, rng=1)
     assert run.steps.mean() > 1.05
     ising.assert_ising(run.samples, matrix, field, 0.4, values, {3: values[0]})
@@ -139,7 +139,7 @@ def test_ising_by_split_buckets(values):
 @pytest.mark.parametrize(("size", "q"), [(6, 3), (7, 5), (2, 200)])
 def test_potts(method, size, q):
     matrix = ising.random_matrix(size, seed=1, density=1, low=0.2)
-    model = split(lambda: ftps.Potts(matrix, q, beta=0.9, method=method), bits=4)
+    model = split(ftps.Potts(matrix, q, beta=0.9, method=method), bits=4)
     pairs = zip(*np.triu_indices(size, 1), strict=True)
     factors = [(pair, 0.9 * matrix[pair] * np.eye(q)) for pair in pairs]
     exact.assert_model(model, exact.log_weights([q] * size, factors), 300_000)
@@ -241,7 +241,7 @@ def test_conflicts_beyond_a_doubles_precision_are_refused():
 
 
 def test_vector_exp_and_log():
-    passes = _config.vector_kernel("ftps._methods.elimination.passes")
+    passes = instruction_sets.vector_kernel("ftps._discrete.methods.elimination.passes")
     rng = np.random.default_rng(0)
     x = np.concatenate([rng.uniform(-708, 60, 80_000), rng.normal(0, 1e-3, 8000), np.zeros(8)])
     assert_allclose(passes.exp_and_log(x)[0], np.exp(x.astype(np.longdouble)), rtol=4e-16)
@@ -250,15 +250,15 @@ def test_vector_exp_and_log():
     assert_allclose(passes.exp_and_log(y)[1], np.log(y.astype(np.longdouble)), rtol=7e-16)
 
 
-@pytest.mark.parametrize("instruction_set", _config.SUPPORTED[1:])
+@pytest.mark.parametrize("instruction_set", instruction_sets.SUPPORTED[1:])
 @pytest.mark.parametrize("method", ["elimination", "mini_bucket"])
-def test_instruction_sets_agree(instruction_set, method, monkeypatch):
+def test_instruction_sets_agree(instruction_set, method, use_set):
     sizes = [2, 3, 2, 2, 5] * 3
     factors = exact.random_factors(sizes, 60, seed=1, zeros=0.02, spread=0.5)
     results = []
     for choice in ("baseline", instruction_set):
-        monkeypatch.setattr(_config, "instruction_set", choice)
-        model = split(lambda: ftps.FactorGraph(sizes, factors, log=True, method=method), bits=6)
+        use_set(choice)
+        model = split(ftps.FactorGraph(sizes, factors, log=True, method=method), bits=6)
         run = model.run(1000, rng=1)
         results.append((run.samples, run.steps, model.marginals(), model._plan.reason))
     for first, second in zip(*results, strict=True):

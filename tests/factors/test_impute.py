@@ -8,8 +8,10 @@ import pytest
 from scipy.special import softmax
 
 import ftps
-from ftps import _imputation
-from ftps._methods import completion
+from ftps._discrete.imputation import imputer
+from ftps._discrete.imputation.completion import Completer
+from ftps._discrete.methods.choice import BY_NAME
+from ftps._discrete.methods.limits import Limits
 from tests.factors import exact
 from tests.harness import assert_law, assert_rate, fits
 from tests.ising.exact import lattice_matrix, random_matrix
@@ -68,16 +70,18 @@ MODELS = {
 
 @pytest.fixture(params=["tables", "chains", "alone"])
 def way(request, monkeypatch):
-    if request.param == "tables":
-        monkeypatch.setattr(completion.Completer, "_chains", None)
-        monkeypatch.setattr(_imputation._Lone, "fill", None)
-    elif request.param == "chains":
-        monkeypatch.setattr(completion, "_PILOT_SWEEPS", 10**6)
-        monkeypatch.setattr(completion.Completer, "_by_tables", lambda *_: None)
-        monkeypatch.setattr(_imputation._Lone, "fill", None)
-    else:
-        monkeypatch.setattr(completion, "suits", lambda _: False)
+    if request.param != "alone":
+        monkeypatch.setattr(imputer._Lone, "fill", None)  # so that no row falls back on it
     return request.param
+
+
+def taking(way, model):
+    """The model, with its rows sent one way."""
+    names = {"tables": ["elimination"], "chains": ["heat_bath"], "alone": []}[way]
+    methods = [BY_NAME[name] for name in names]
+    limits = Limits(row_sweeps=10**6)
+    vars(model)["_completer"] = Completer(model._system, limits, model.method, methods)
+    return model
 
 
 def masked(model, count, seed, share=0.5):
@@ -94,6 +98,7 @@ def numbers_of(draws, values, logs):
 @pytest.mark.parametrize("name", MODELS)
 def test_each_row_has_its_own_conditional_law(name, way):
     model, logs, values = MODELS[name]()
+    model = taking(way, model)
     kinds = masked(model, 4, 3, share=0.7)
     kinds[0] = NAN
     each = 3000 if way == "alone" else 60_000
@@ -129,7 +134,7 @@ def test_imputing_masked_draws_gives_draws(name):
 
 
 def test_rows_are_independent(way):
-    model = ftps.Ising.from_edges([(0, 1), (1, 2)], 0.3)
+    model = taking(way, ftps.Ising.from_edges([(0, 1), (1, 2)], 0.3))
     count = 6400 if way == "alone" else 640_000
     ups = model.impute(np.tile([NAN, NAN, NAN], (count, 1)), rng=1)[:, 0] > 0
     for lag in (1, 16, 32):
@@ -144,8 +149,8 @@ def wide_model():
 
 def test_a_row_depends_on_no_other(monkeypatch):
     model = wide_model()
-    lone, fill = [], _imputation._Lone.fill
-    monkeypatch.setattr(_imputation._Lone, "fill", lambda *each: lone.append(1) or fill(*each))
+    lone, fill = [], imputer._Lone.fill
+    monkeypatch.setattr(imputer._Lone, "fill", lambda *each: lone.append(1) or fill(*each))
     rows, others = (masked(model, 70, seed, np.linspace(0, 1, 70)[:, None]) for seed in (1, 2))
     rows[[5, 40]] = NAN
     draws = model.impute(rows, rng=7)

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import ftps
-from ftps import _config
 from tests.harness import assert_law, assert_rate
 from tests.ising import exact
 
@@ -38,12 +37,12 @@ CHOICES = [
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("build", "method"), CHOICES)
-def test_auto_picks_by_the_model_alone(build, method, monkeypatch):
+def test_auto_picks_by_the_model_alone(build, method, use_set):
     model = build()
     assert model.method == method
     assert f"method {method!r} (" in repr(model)
     run = model.run(3, rng=1)
-    monkeypatch.setattr(_config, "instruction_set", "baseline")
+    use_set("baseline")
     again = build().run(3, rng=1)
     assert (again.samples == run.samples).all() and (again.steps == run.steps).all()
 

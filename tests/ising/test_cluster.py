@@ -9,9 +9,9 @@ from scipy.special import expit, logit
 
 import ftps
 from ftps._core import Span
-from ftps._methods.cluster.bonds import Bonds
-from ftps._methods.cluster.contraction import ContractionChains
-from ftps._methods.cluster.loops import LoopChains
+from ftps._discrete.methods.cluster.bonds import Bonds
+from ftps._discrete.methods.cluster.contraction import ContractionChains
+from ftps._discrete.methods.cluster.loops import LoopChains
 from tests.harness import assert_law, assert_rate
 from tests.ising import exact
 

@@ -2,6 +2,8 @@
 
 import signal
 import threading
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,10 +12,14 @@ from scipy import linalg, sparse
 from scipy.special import comb, softmax
 
 import ftps
+from ftps._discrete.methods import chains
+from ftps._discrete.methods.choice import choose
+from ftps._discrete.methods.elimination import orders
+from ftps._discrete.methods.elimination.engine import Elimination
+from ftps._discrete.methods.elimination.mini_buckets import split_schedule
+from ftps._discrete.methods.limits import Limits
 from ftps._graphs.grid import Grid, recognised
 from ftps._graphs.input import simplified
-from ftps._methods import chains, choice, contest
-from ftps._methods.elimination import orders
 from tests.cases.ising import components
 from tests.harness import assert_law, assert_rate
 from tests.ising import exact
@@ -73,10 +79,9 @@ def test_one_hard_component_among_many_of_its_size():
     assert_law((model.sample(3000, rng=1)[:, 1200:1240] > 0).sum(1), ups_law(40, -0.06))
 
 
-def test_many_wide_components_share_the_memory(monkeypatch):
-    monkeypatch.setattr(choice, "MOST_CELLS", 2**21)
+def test_many_wide_components_share_the_memory():
     blocks = [exact.random_matrix(19, seed, density=1) for seed in range(24)]
-    model = ftps.Ising(sparse.block_diag(blocks))
+    model = ftps.Ising(sparse.block_diag(blocks))._under(Limits(table_cells=2**21))
     schedules = [part.engine.elimination.schedule for part in model._engine._parts]
     assert sum(each.cells for each in schedules) <= 2**21 + 24 * 2**16
     draws = model.sample(2000, rng=1)[:, -19:]
@@ -148,7 +153,7 @@ def test_an_edge_list_of_a_lattice_uses_its_kernel(values):
     field -= 0.3 * np.bincount(np.ravel(edges)) * np.mean(values)
     model = ftps.Ising.from_edges(edges, 0.3, field, values=values, method="heat_bath")
     model = model.given({17: values[0]})
-    assert model._engine.block == 1
+    assert model._engine.group == 1
     draws = model.sample(5000, rng=1)
     assert np.isin(draws, values).all()
     assert_rate((draws == values[1]).sum(0), len(draws), model.marginals())
@@ -182,10 +187,10 @@ def test_no_search_outlasts_a_method_that_works(monkeypatch):
 
 def test_a_heat_bath_out_of_patience_waits_for_a_slow_rival(monkeypatch):
     # As on a lattice so large that patience covers few sweeps.
-    def most_sweeps(engine, rival=np.inf):
-        return 1 if rival == np.inf else chains.most_sweeps(engine, rival)
+    def most_sweeps(engine, cost_to_beat=np.inf):
+        return 1 if cost_to_beat == np.inf else chains.most_sweeps(engine, cost_to_beat)
 
-    monkeypatch.setattr("ftps._methods.heat_bath.method.most_sweeps", most_sweeps)
+    monkeypatch.setattr("ftps._discrete.methods.heat_bath.method.most_sweeps", most_sweeps)
     assert ftps.Ising.lattice((128, 128), beta=0.412).method == "heat_bath"
 
 
@@ -198,20 +203,34 @@ def test_a_failing_heat_bath_stops_at_its_rivals_cost(monkeypatch):
     assert max(limits[:-1]) < 100
 
 
-@pytest.mark.parametrize("method", ["elimination", "mini_bucket"])
-def test_long_set_up_answers_ctrl_c(method, monkeypatch):
-    monkeypatch.setattr(contest, "DRAWS", 10**9)
-    rng = np.random.default_rng(0)
-    edges = np.c_[np.repeat(np.arange(900), 22), 900 + np.tile(np.arange(22), 900)]
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
+def interrupted(work):
+    """The names of the functions that were running when Ctrl-C stopped a loop of `work`."""
+    timer = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt) as caught:
             timer.start()
             while True:
-                ftps.Ising.from_edges(edges, rng.normal(size=len(edges)), method=method)
+                work()
     finally:
         timer.join()
         signal.signal(signal.SIGINT, previous)
+    return " ".join(entry.name for entry in caught.traceback)
+
+
+@pytest.mark.parametrize("step", ["exact tables", "tightening"])
+def test_long_set_up_answers_ctrl_c(step):
+    edges = np.c_[np.repeat(np.arange(900), 22), 900 + np.tile(np.arange(22), 900)]
+    model = ftps.Ising.from_edges(edges, 1e-3, method="heat_bath")
+    weights = np.random.default_rng(0).normal(size=len(edges))
+    system = replace(model._system, layout=model._layout.weighted(weights))
+    if step == "tightening":
+        factors = system.factors()
+        order = orders.Orders(factors.scopes, system.leaves(factors.scopes, False))
+        schedule = split_schedule(factors, order.weakest_first(factors), 13, 0, True)
+        work = Elimination(factors, schedule).tighten
+    else:
+        work = partial(choose, system, "elimination", Limits(draws=10**9))
     # A kernel that was deaf to the signal would have run on, and left it to Python's own check.
-    assert method == "mini_bucket" or any("passes" in entry.name for entry in caught.traceback)
+    # So may one that is sent between two kernels, hence the further tries.
+    assert any("raise_error" in interrupted(work) for _ in range(10))

@@ -1,5 +1,7 @@
 """Infinite couplings and fields."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from scipy.special import logsumexp
 import ftps
 from ftps import Ising, Potts
 from ftps._core import Span
-from ftps._methods.heat_bath.engines import on_network
+from ftps._discrete.methods.heat_bath.engines import on_spin_graph
 from tests.factors import exact
 from tests.harness import assert_rate
 from tests.ising.exact import lattice_edges, random_matrix
@@ -60,7 +62,7 @@ def test_hard_squares(penalty):
     edges, field = np.array(lattice_edges((6, 200), False)), wavy(1200) / 2 - 0.3
     model = Ising.from_edges(edges, penalty, field, values=(0, 1), method="heat_bath")
     draws = model.sample(4000, rng=1)
-    assert model._engine.block == 1 and not draws[:, edges].all(axis=2).any()
+    assert model._engine.group == 1 and not draws[:, edges].all(axis=2).any()
     assert_rate(draws.sum(0), len(draws), model.marginals())
 
 
@@ -72,12 +74,13 @@ def test_a_vast_penalty_keeps_the_quick_test_and_its_verdicts(values):
         # On spins, the same gas has a field that balances the penalty.
         pull = field if values == (0, 1) else field / 2 + penalty / 4 * graph.sum(1)
         weights = graph * penalty / (values[1] - values[0]) ** 2
-        system = Ising(weights, pull, values=values, method="heat_bath")._system
+        # Built apart from the model, which would refuse the conflict between these terms on spins.
+        system = replace(Ising(weights, pull, beta=0, values=values)._system, beta=1.0)
         for filtered in (True, False):
             draws.append(np.empty((640, 60), np.int8))
-            on_network(system, filtered).chains(Span((1, 2), 0, 640)).fill(draws[-1], 20)
+            on_spin_graph(system, filtered).chains(Span((1, 2), 0, 640)).fill(draws[-1], 20)
         assert_array_equal(draws[-1], draws[-2])
-        assert on_network(system).chains.__self__.widest_margin() < 0.02
+        assert on_spin_graph(system).chains.__self__.widest_margin() < 0.02
     assert (draws[0] != draws[2]).mean() < 1e-4
 
 

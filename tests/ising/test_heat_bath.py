@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.special import expit
 
 import ftps
-from ftps import _config
 from ftps._core import Span
-from ftps._methods.heat_bath.engines import on_network
+from ftps._discrete.methods.heat_bath.engines import on_spin_graph
+from ftps._runtime import instruction_sets
 from tests.harness import assert_law, assert_rate, fits
 from tests.ising import exact
 
@@ -188,13 +188,13 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("instruction_set", _config.INSTRUCTION_SETS[1:])
-def test_instruction_sets_agree(name, instruction_set, monkeypatch):
-    if instruction_set not in _config.SUPPORTED:
+@pytest.mark.parametrize("instruction_set", instruction_sets.INSTRUCTION_SETS[1:])
+def test_instruction_sets_agree(name, instruction_set, use_set):
+    if instruction_set not in instruction_sets.SUPPORTED:
         pytest.skip(f"this processor has no {instruction_set}")
     runs = []
     for choice in ("baseline", instruction_set):
-        monkeypatch.setattr(_config, "instruction_set", choice)
+        use_set(choice)
         model = MODELS[name]()
         assert type(model._engine.chains(Span((1, 2), 0, 1))).__module__.endswith(choice)
         runs.append(model.run(70, rng=1))
@@ -205,7 +205,7 @@ def test_instruction_sets_agree(name, instruction_set, monkeypatch):
 @pytest.mark.parametrize("name", MODELS)
 def test_block_schedules_agree(name):
     engine = MODELS[name]()._engine
-    draws = np.empty((4, 40, engine.sites // engine.block), np.int8)
+    draws = np.empty((4, 40, engine.sites // engine.group), np.int8)
     schedules = [(1, 2), (5, 3), (engine.first_block(Span((0, 0), 0, 0)) * 3 // 4, 1), (150, 2)]
     for out, (first_block, growth) in zip(draws, schedules, strict=True):
         engine.chains(Span((1, 2), 3, 40)).fill(out, first_block, growth)
@@ -221,7 +221,7 @@ def test_the_integer_filter_never_overrules_the_full_test(scale):
     system = network(matrix, field)._system
     draws = np.empty((2, 4000, 40), np.int8)
     for out, filtered in zip(draws, (True, False), strict=True):
-        on_network(system, filtered).chains(Span((1, 2), 0, 4000)).fill(out, 12)
+        on_spin_graph(system, filtered).chains(Span((1, 2), 0, 4000)).fill(out, 12)
     assert_array_equal(draws[0], draws[1])
 
 

@@ -6,9 +6,10 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from scipy.special import softmax
 
-from ftps import Ising, _config
+from ftps import Ising
 from ftps._core import Span
-from ftps._methods.heat_bath.engines import on_network
+from ftps._discrete.methods.heat_bath.engines import on_spin_graph
+from ftps._runtime import instruction_sets
 from tests.harness import assert_law
 from tests.ising.exact import random_matrix
 from tests.ising.test_potts import wavy
@@ -31,15 +32,15 @@ def lone_lane_models():
     }
 
 
-@pytest.mark.parametrize("instruction_set", _config.SUPPORTED)
+@pytest.mark.parametrize("instruction_set", instruction_sets.SUPPORTED)
 @pytest.mark.parametrize("name", ["sparse", "dense", "uneven", "gas"])
-def test_a_lone_lane_makes_that_lanes_draws(name, instruction_set, monkeypatch):
-    monkeypatch.setattr(_config, "instruction_set", instruction_set)
+def test_a_lone_lane_makes_that_lanes_draws(name, instruction_set, use_set):
+    use_set(instruction_set)
     system, results = lone_lane_models()[name]._system, []
     for lone, filtered in ((False, True), (True, True), (True, False)):
         draws, statistics = np.empty((70, system.size), np.int8), np.empty((2, 70), np.int64)
         span = Span((1, 2), 27, 70, statistics=tuple(statistics))
-        on_network(system, filtered).chains(span, lone=lone).fill(draws, 6)
+        on_spin_graph(system, filtered).chains(span, lone=lone).fill(draws, 6)
         results.append(np.column_stack([draws, *statistics]))
     assert results[0][:, -1].any()
     assert_array_equal(results[0], results[1])
@@ -49,7 +50,7 @@ def test_a_lone_lane_makes_that_lanes_draws(name, instruction_set, monkeypatch):
 def test_a_dense_graph_keeps_a_narrow_margin():
     couplings = random_matrix(1000, 1)
     model = Ising(couplings, beta=0.9 / np.abs(couplings).sum(axis=1).mean())
-    assert on_network(model._system).chains.__self__.widest_margin() < 0.004
+    assert on_spin_graph(model._system).chains.__self__.widest_margin() < 0.004
 
 
 def test_a_huge_graph_gives_a_draw_alone_as_among_others():

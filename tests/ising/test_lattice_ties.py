@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from scipy.special import expit, logit
 
 import ftps
-from ftps import _config
 from ftps._core import Span, encipher
-from ftps._methods.heat_bath.checkerboard import LINE, checkerboard
-from ftps._methods.heat_bath.engines import heat_bath
+from ftps._discrete.methods.heat_bath.checkerboard import LINE, checkerboard
+from ftps._discrete.methods.heat_bath.engines import heat_bath
+from ftps._runtime import instruction_sets
 from tests.harness import assert_rate
 
 KEY = (1, 2)
@@ -62,14 +62,14 @@ def mirrored_uniforms(time, jobs, cuts):
         earlier += tied
 
 
-def test_a_mirrored_sweep_against_its_uniforms_in_full(monkeypatch):
+def test_a_mirrored_sweep_against_its_uniforms_in_full(use_set):
     shape, beta = (16,) * 4, 0.1
     board = checkerboard(shape, (True,) * 4)
     jobs, cuts = board.phase_starts[1], 2 * expit(-2 * beta * np.array([8, 6, 4, 2]))
     seen = np.zeros(2, int)
     runs = []
-    for choice in _config.SUPPORTED:
-        monkeypatch.setattr(_config, "instruction_set", choice)
+    for choice in instruction_sets.SUPPORTED:
+        use_set(choice)
         runs.append([lower.copy() for lower, _ in first_sweeps(shape, 25, beta=beta)])
         assert_array_equal(runs[-1], runs[0])
     for time, lower in enumerate(runs[0]):
@@ -104,7 +104,7 @@ def test_ties_where_the_bounds_have_different_counts(cells):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_ties_are_settled_against_the_rung_of_each_count(sign):
+def test_ties_are_settled_against_the_case_of_each_count(sign):
     # The first colour is held at random spins. Fields leave the others a chance within one cell.
     shape, chance, count = (512, 512), 0.4 / 2**12, 500
     is_free = np.add.outer(*map(np.arange, shape)) % 2 == 1

@@ -1,14 +1,17 @@
 """Lattices with a coupling for each axis or each bond, and with some axes periodic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
 import ftps
-from ftps import Ising, _config
+from ftps import Ising
 from ftps._core import Span
-from ftps._methods.heat_bath.engines import heat_bath
+from ftps._discrete.methods.heat_bath.engines import _on_lattice, heat_bath
+from ftps._runtime import instruction_sets
 from tests.harness import assert_rate
 from tests.ising import exact
 from tests.ising.test_potts import wavy
@@ -51,7 +54,7 @@ def test_the_heat_bath_against_enumeration(shape, periodic, kind, field):
     options = {"coupling": coupling, "field": field, "periodic": periodic}
     model = Ising.lattice(shape, beta=0.2, method="heat_bath", **options)
     matrix, draws = matrix_of(shape, periodic, coupling), model.sample(30_000, rng=1)
-    assert model._engine.block == 1
+    assert model._engine.group == 1
     exact.assert_ising(draws, matrix, field, 0.2)
     logs = exact.log_weights(matrix, field, 0.2)
     assert model.log_partition() == pytest.approx(logsumexp(logs))
@@ -123,10 +126,10 @@ def test_lattices_of_many_lines_against_elimination(name):
 
 
 @pytest.mark.parametrize("name", LARGE)
-def test_instruction_sets_and_block_schedules_agree(name, monkeypatch):
+def test_instruction_sets_and_block_schedules_agree(name, use_set):
     draws = []
-    for choice, first_block in zip(_config.SUPPORTED, (1, 7, 200), strict=False):
-        monkeypatch.setattr(_config, "instruction_set", choice)
+    for choice, first_block in zip(instruction_sets.SUPPORTED, (1, 7, 200), strict=False):
+        use_set(choice)
         engine = large(name)._engine
         draws.append(np.empty((30, engine.sites), np.int8))
         engine.chains(Span((1, 2), 0, 30)).fill(draws[-1], first_block)
@@ -186,12 +189,12 @@ def test_bad_input_is_named(options, message):
         Ising.lattice((4, 5), beta=1, **options)
 
 
-@pytest.mark.parametrize("instruction_set", _config.SUPPORTED)
+@pytest.mark.parametrize("instruction_set", instruction_sets.SUPPORTED)
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize("scale", [0.0, 1e-9, 0.3, 3, 40, 1e7, 1e200])
-def test_the_tables_hold_the_cuts_that_settle_ties(scale, periodic, instruction_set, monkeypatch):
-    monkeypatch.setattr(_config, "instruction_set", instruction_set)
-    kernel = _config.vector_kernel("ftps._methods.heat_bath.lattice_kernel")
+def test_the_tables_hold_the_cuts_that_settle_ties(scale, periodic, instruction_set, use_set):
+    use_set(instruction_set)
+    kernel = instruction_sets.vector_kernel("ftps._discrete.methods.heat_bath.lattice_kernel")
     rng, shape = np.random.default_rng(1), (37, 30)
     # These put chances on the very edges of cells, where rounding decides.
     edges = 0.5 * np.log(4096 / rng.integers(1, 4096, shape) - 1)
@@ -200,7 +203,8 @@ def test_the_tables_hold_the_cuts_that_settle_ties(scale, periodic, instruction_
     bonds = scale * rng.choice([-1, 1, 0.5], (2, *shape))
     for coupling in (scale, [scale, -0.5], bonds):
         for field in (0.0, scale, edges, whole, whole + edges, walls, 100 * edges):
-            model = ftps.Ising.lattice(
-                shape, beta=1, coupling=coupling, field=field, periodic=periodic, method="heat_bath"
-            )
-            assert kernel.count_wrong_cuts(model._engine.chains.args[0]) == 0
+            # The model is built warm, as it would refuse huge terms that conflict.
+            options = {"coupling": coupling, "field": field, "periodic": periodic}
+            model = ftps.Ising.lattice(shape, beta=1e-250, method="heat_bath", **options)
+            engine = _on_lattice(replace(model._system, beta=1.0), model._layout)
+            assert kernel.count_wrong_cuts(engine.chains.args[0]) == 0

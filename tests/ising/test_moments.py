@@ -6,15 +6,16 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 
 from ftps import Ising
-from ftps._methods.elimination import moments
+from ftps._discrete.methods.limits import Limits
 from tests.ising import exact
 from tests.ising.test_constraints import gas_logs
 
 
 @pytest.fixture(params=["listing", "conditioning"])
-def route(request, monkeypatch):
-    monkeypatch.setattr(moments, "_ALWAYS_LISTED", 0 if request.param != "listing" else 8)
-    monkeypatch.setattr(moments, "_STATE_NANOSECONDS", 0 if request.param == "listing" else np.inf)
+def route(request):
+    """A function that makes a model take one route."""
+    most = 30 if request.param == "listing" else 0
+    return lambda model: model._under(Limits(always_listed=most, most_listed=most))
 
 
 def assert_moments(model, law, states):
@@ -31,10 +32,10 @@ def test_against_enumeration(route, values, beta, size, density):
     model, states = Ising(matrix, field, beta=beta, values=values), exact.all_states(size, values)
     for fixed in ({}, {0: values[1]}, dict.fromkeys(range(1, size, 2), values[0])):
         law = exact.ising_law(matrix, field, beta, values, fixed)
-        assert_moments(model.given(fixed), law, states)
+        assert_moments(route(model.given(fixed)), law, states)
 
 
-def test_more_states_than_one_block():
+def test_more_states_than_one_group():
     matrix = exact.random_matrix(18, 2, 1, -0.3, 0.3)
     assert_moments(Ising(matrix, 0.1), exact.ising_law(matrix, 0.1), exact.all_states(18, (-1, 1)))
 
@@ -44,7 +45,7 @@ def test_lattices_go_by_flat_index(route, shape):
     field = np.cos(np.arange(np.prod(shape))).reshape(shape)
     law = exact.ising_law(exact.lattice_matrix(shape), field, 0.4)
     model = Ising.lattice(shape, beta=0.4, field=field)
-    assert_moments(model, law, exact.all_states(field.size, (-1, 1)))
+    assert_moments(route(model), law, exact.all_states(field.size, (-1, 1)))
 
 
 @pytest.mark.parametrize("values", [(0, 1), (-1.5, 0)])
@@ -55,12 +56,13 @@ def test_the_hard_core_gas(route, values):
     taken = int((matrix == -np.inf).sum(1).argmax())
     for fixed in ({}, {taken: int(values[0] == 0)}):
         model = Ising(matrix, field, values=values).given({n: values[s] for n, s in fixed.items()})
+        model = route(model)
         assert_moments(model, softmax(gas_logs(matrix, field, values, fixed)).ravel(), states)
         assert not model.second_moments()[matrix == -np.inf].any()
 
 
 def test_a_huge_coupling_costs_the_others_no_precision(route):
-    found = Ising.from_edges([(0, 1), (1, 2), (2, 3)], [1e15, 0.3, -1e15]).second_moments()
+    found = route(Ising.from_edges([(0, 1), (1, 2), (2, 3)], [1e15, 0.3, -1e15])).second_moments()
     assert_allclose(found[0], [1, 1, np.tanh(0.3), -np.tanh(0.3)], rtol=1e-12)
 
 

@@ -14,9 +14,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import ftps
-from ftps import FactorGraph, Ising, Potts, _paired_product, _partition
-from ftps._methods import tempering
-from ftps._methods.elimination import mini_buckets
+from ftps import FactorGraph, Ising, Potts
+from ftps._discrete.methods.limits import Limits
+from ftps._discrete.partition import paired_product, routes, tempering
 from tests.factors import exact as factors
 from tests.factors.test_published import published_log_z, uai_model
 from tests.harness import THRESHOLD
@@ -28,28 +28,16 @@ SURE = {"rel_error": 0.1, "confidence": 1 - 1e-9, "rng": 1}
 KINDS = ["exact", "guaranteed", "approximate"]
 
 
-def force(kind, monkeypatch):
+def forced(model, kind):
     """Close the better routes, which a model small enough to enumerate would take."""
-    if kind != "exact":
-        monkeypatch.setattr(_partition, "_WIDEST_BITS", -1)
-        takes = _partition._Routes._takes
-        monkeypatch.setattr(
-            _partition._Routes,
-            "_takes",
-            lambda self, system, plan, engine: (
-                plan.method == "mini_bucket" and takes(self, system, plan, engine)
-            ),
-        )
-        monkeypatch.setattr(mini_buckets, "FIRST_BITS", 2)
-        monkeypatch.setattr(mini_buckets, "MOST_BITS", 2)
-        monkeypatch.setattr(mini_buckets._MeasuringLadder, "_consider", _consider_as_asked)
+    if kind == "exact":
+        return model
+    limits = Limits(exact_bits=-1, least_bucket_bits=2, most_bucket_bits=2)
     if kind == "approximate":
-        monkeypatch.setattr(_partition._Routes, "_finds_bound", lambda *_: False)
-
-
-def _consider_as_asked(ladder, bound, bits):
-    ladder._contest.asked = True  # so that even a bound that splits nothing is named as one
-    mini_buckets._Ladder._consider(ladder, bound, bits)
+        limits = dataclasses.replace(limits, estimate_patience=0)
+    twin = model._twin()
+    twin._limits = limits
+    return twin
 
 
 def spins(values=(-1, 1), beta=0.8, fixed=None):
@@ -151,10 +139,9 @@ def torus(side, beta):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("case", CASES)
-def test_each_route_against_enumeration(case, kind, monkeypatch):
+def test_each_route_against_enumeration(case, kind):
     model, logs = CASES[case]()
-    force(kind, monkeypatch)
-    found = model.estimate_partition(**SURE | {"rel_error": 0.03})
+    found = forced(model, kind).estimate_partition(**SURE | {"rel_error": 0.03})
     assert_holds(found, logsumexp(logs), kind, slack=1e-10)
 
 
@@ -175,16 +162,15 @@ def is_covered(missed, calls):
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
-def test_coverage(kind, monkeypatch):
+def test_coverage(kind):
     model, logs = gas((0, 1), 1)
-    force(kind, monkeypatch)
-    missed = misses(model, logsumexp(logs), 150)
+    missed = misses(forced(model, kind), logsumexp(logs), 150)
     assert is_covered(missed, 150)
 
 
 def test_a_path_that_overlooks_broken_constraints_is_caught(monkeypatch):
     model, logs = gas((0, 1), 1)
-    force("approximate", monkeypatch)
+    model = forced(model, "approximate")
     measure = tempering._Bonds.measure
     monkeypatch.setattr(
         tempering._Bonds, "measure", lambda *given: np.array(measure(*given)) * [[1], [0]]
@@ -209,16 +195,17 @@ def test_a_torus_too_large_for_a_bound():
     assert abs(found.log_value - truth) < 3 * (found.log_value - found.log_low) < 1.5
 
 
-def test_a_path_through_the_critical_point(monkeypatch):
-    force("approximate", monkeypatch)
+def test_a_path_through_the_critical_point():
     model, truth = torus(8, 0.7)
+    model = forced(model, "approximate")
     assert_holds(model.estimate_partition(**SURE | {"rel_error": 0.3}), truth, "approximate")
 
 
 @pytest.mark.parametrize("name", ["Promedus_14", "ObjectDetection_53", "linkage_14", "Promedus_19"])
-def test_published_answers(name, monkeypatch):
-    monkeypatch.setattr(_partition, "_WIDEST_BITS", -1)
-    found = uai_model(name, method="mini_bucket").estimate_partition(**SURE)
+def test_published_answers(name):
+    model = uai_model(name, method="mini_bucket")
+    model._limits = Limits(exact_bits=-1)
+    found = model.estimate_partition(**SURE)
     assert_holds(found, published_log_z(name), "guaranteed", slack=1e-3)
 
 
@@ -236,9 +223,9 @@ def tori(*parts):
 def test_components_get_their_own_routes(monkeypatch):
     model, truth = tori((8, 0.9), (16, 0.3), (16, 0.2))
     assert_holds(model.estimate_partition(**SURE), truth, "guaranteed")
-    finds = _partition._Routes._finds_bound
+    finds = routes._Routes._finds_bound
     monkeypatch.setattr(
-        _partition._Routes,
+        routes._Routes,
         "_finds_bound",
         lambda self, system, claims: system.size == 256 and finds(self, system, claims),
     )
@@ -247,10 +234,9 @@ def test_components_get_their_own_routes(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
-def test_workers_change_nothing(kind, monkeypatch):
-    force(kind, monkeypatch)
+def test_workers_change_nothing(kind):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for model, _ in (spins(), tables(0.1)):
+        for model in (forced(spins()[0], kind), forced(tables(0.1)[0], kind)):
             found = [
                 model.estimate_partition(rel_error=0.3, rng=3, workers=w) for w in (1, 3, pool)
             ]
@@ -259,20 +245,18 @@ def test_workers_change_nothing(kind, monkeypatch):
 
 
 def test_steps_count_every_draw(monkeypatch):
-    force("approximate", monkeypatch)
-    drawn, states = [], _paired_product.Draws._states
+    drawn, states = [], paired_product.Draws._states
     monkeypatch.setattr(
-        _paired_product.Draws,
+        paired_product.Draws,
         "_states",
         lambda self, span: drawn.append(span.count) or states(self, span),
     )
-    assert spins()[0].estimate_partition(**SURE).steps == sum(drawn)
+    assert forced(spins()[0], "approximate").estimate_partition(**SURE).steps == sum(drawn)
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
-def test_memory_does_not_grow_with_the_draws(kind, monkeypatch):
-    model = spins()[0]
-    force(kind, monkeypatch)
+def test_memory_does_not_grow_with_the_draws(kind):
+    model = forced(spins()[0], kind)
     model.estimate_partition(**SURE)
     tracemalloc.start()
     found = model.estimate_partition(rel_error=0.002, rng=1)
@@ -282,10 +266,10 @@ def test_memory_does_not_grow_with_the_draws(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
-def test_budgets(kind, monkeypatch):
+def test_budgets(kind):
     model = torus(16, 0.3)[0]
     if kind == "approximate":
-        force(kind, monkeypatch)
+        model = forced(model, kind)
     for budget in ({"max_steps": 1}, {"timeout": 0}):
         with pytest.raises(ftps.BudgetExceeded, match=f"{next(iter(budget))} was reached") as error:
             model.estimate_partition(rel_error=0.3, rng=1, **budget)
@@ -295,9 +279,9 @@ def test_budgets(kind, monkeypatch):
         model.estimate_partition(rel_error=1e-4, timeout=0.3)
 
 
-def test_ctrl_c(monkeypatch):
-    force("approximate", monkeypatch)
-    model, timer = spins()[0], threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
+def test_ctrl_c():
+    model = forced(spins()[0], "approximate")
+    timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -307,35 +291,32 @@ def test_ctrl_c(monkeypatch):
         signal.signal(signal.SIGINT, previous)
 
 
-def test_one_bar_covers_the_whole_path(monkeypatch, capsys):
-    force("approximate", monkeypatch)
-    steps = spins()[0].estimate_partition(**SURE, progress=True).steps
+def test_one_bar_covers_the_whole_path(capsys):
+    steps = forced(spins()[0], "approximate").estimate_partition(**SURE, progress=True).steps
     shown = capsys.readouterr().err
     assert shown.count("\n") == 1 and f"{steps}/{steps}" in shown
 
 
 def test_a_path_that_cannot_be_sampled_says_so(monkeypatch):
-    force("approximate", monkeypatch)
-    choose = _paired_product.choose
+    choose = paired_product.choose
 
-    def doubtful_on_the_way(system, name):
-        plan, engine = choose(system, name)
+    def doubtful_on_the_way(system, *others):
+        plan, engine = choose(system, *others)
         doubt = "No method looks promising." if system.layout.weights == 0.5 else None
         return dataclasses.replace(plan, doubt=doubt), engine
 
-    monkeypatch.setattr(_paired_product, "choose", doubtful_on_the_way)
+    monkeypatch.setattr(paired_product, "choose", doubtful_on_the_way)
     with pytest.warns(ftps.SlowSamplingWarning, match="0.5 times the interactions. No method"):
-        torus(4, 0.8)[0].estimate_partition(**SURE)
+        forced(torus(4, 0.8)[0], "approximate").estimate_partition(**SURE)
 
 
-def test_refusals(monkeypatch):
+def test_refusals():
     model = spins()[0]
     bad = {"rel_error": 1, "confidence": 0, "rng": -1, "workers": 0, "max_steps": -1, "timeout": -1}
     for name, value in bad.items():
         with pytest.raises(ValueError, match=name):
             model.estimate_partition(**SURE | {name: value})
-    force("approximate", monkeypatch)
     with pytest.raises(ValueError, match="rel_error is too small"):
-        model.estimate_partition(rel_error=1e-7)
+        forced(model, "approximate").estimate_partition(rel_error=1e-7)
     with pytest.raises(ValueError, match="doubles would lose"):
-        Ising.from_edges([(0, 1)], 1e15).estimate_partition(**SURE)
+        forced(Ising.from_edges([(0, 1)], 1e15), "approximate").estimate_partition(**SURE)

@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 import ftps
-from ftps import Potts, _config
+from ftps import Potts
 from ftps._core import Span
-from ftps._methods.heat_bath.set_engines import on_colours, on_factors
+from ftps._discrete.methods.heat_bath.set_engines import on_colours, on_factors
+from ftps._runtime import instruction_sets
 from tests.factors import exact
 from tests.harness import assert_rate, fits
 from tests.ising.exact import lattice_bonds, random_matrix
@@ -114,7 +115,7 @@ def test_tiny_lattices_against_enumeration(shape, periodic, kind):
     model = Potts.lattice(shape, q=3, beta=0.5, **options).given(fixed)
     logs = potts_logs(lattice_bonds(shape, periodic, coupling), size, 3, field, 0.5, fixed)
     draws = model.sample(25_000, rng=1)
-    assert model._engine.block == 1 and draws.shape[1:] == shape
+    assert model._engine.group == 1 and draws.shape[1:] == shape
     exact.assert_draws(draws.reshape(-1, size), logs)
     assert_allclose(model.marginals().reshape(size, 3), exact.marginals(logs), atol=1e-12)
     assert_allclose(-0.5 * model.energy(draws[:50]), logs[tuple(draws[:50].reshape(50, -1).T)])
@@ -212,10 +213,10 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_instruction_sets_agree(name, monkeypatch):
+def test_instruction_sets_agree(name, use_set):
     runs = []
-    for choice in _config.SUPPORTED:
-        monkeypatch.setattr(_config, "instruction_set", choice)
+    for choice in instruction_sets.SUPPORTED:
+        use_set(choice)
         runs.append(MODELS[name]().run(40, rng=1))
         assert_array_equal(runs[-1].samples, runs[0].samples)
         assert_array_equal(runs[-1].steps, runs[0].steps)
@@ -239,7 +240,7 @@ def test_block_schedules_and_the_filter_change_nothing(name):
 
 
 def test_the_noise_keeps_within_its_margin():
-    kernel = _config.vector_kernel("ftps._methods.heat_bath.colour_kernel")
+    kernel = instruction_sets.vector_kernel("ftps._discrete.methods.heat_bath.colour_kernel")
     from_end = np.geomspace(8192, 2**30, 2**19).astype(np.int64)
     prefixes = np.concatenate([from_end, 2**31 - 1 - from_end])
     waits, logs = kernel.waits_of(prefixes.astype(np.int32)).astype(float)

@@ -10,11 +10,10 @@ from scipy import sparse
 
 import ftps
 from ftps._core import Span
+from ftps._discrete.methods import chains
+from ftps._discrete.methods.elimination import orders
+from ftps._discrete.methods.heat_bath.rules import meeting_rate, spectral_bound
 from ftps._graphs import layout
-from ftps._methods import chains
-from ftps._methods.elimination import orders
-from ftps._methods.heat_bath.rules import meeting_rate
-from ftps._numbers import spectral_bound
 from tests.ising import exact
 
 RNG = np.random.default_rng(0)
@@ -186,7 +185,7 @@ def test_no_pilot_runs_where_a_rule_decides(build, monkeypatch):
     monkeypatch.setattr(chains.Pilot, "run", None)
     monkeypatch.setattr(chains.ChainEngine, "_measure", None)
     engine = build()._engine
-    assert engine.trial is None
+    assert engine.pilot_sweeps is None
 
 
 def test_a_few_plain_draws_need_no_pilot_and_steps_never_depend_on_them():

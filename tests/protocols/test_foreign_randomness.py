@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import qmc
 
 from ftps import CFTP, Coin, Halt, Recursion, Rejection
-from ftps.protocols._replayed import Replayed
+from ftps._runtime.replays import Replayed
 from tests.cases.protocols import only_point, refresh_one, walk, walk_interval
 from tests.harness import assert_continuous, assert_law
 

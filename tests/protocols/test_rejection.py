@@ -6,8 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import ftps
-from ftps import Rejection, _monitor
-from ftps.protocols import _rejection
+from ftps import Rejection
 from tests.harness import assert_continuous, assert_law
 
 
@@ -73,15 +72,16 @@ def test_batches_adapt(rate, size):
     assert len(batches) < needed / 500
 
 
-def test_large_proposals_come_in_small_batches(monkeypatch):
-    monkeypatch.setattr("ftps.protocols._rejection._MOST_BATCH_BYTES", 8000)
+def test_large_proposals_come_in_small_batches():
     batches = []
 
     def propose(n, rng):
         batches.append(n)
         return rng.random((n, 10))
 
-    Rejection(propose, lambda x: x[:, 0] < 1e-3).sample(8, rng=1)
+    sampler = Rejection(propose, lambda x: x[:, 0] < 1e-3)
+    sampler._most_batch_bytes = 8000
+    sampler.sample(8, rng=1)
     assert max(batches) == 100
 
 
@@ -137,10 +137,11 @@ def test_a_probability_that_rounding_took_past_one_is_one(dtype, log):
 
 
 # With the higher floor, most proposals take the path of a log too small for exp.
-@pytest.mark.parametrize("floor", [_rejection._LEAST_LOG, -0.3])
-def test_logs(floor, monkeypatch):
-    monkeypatch.setattr(_rejection, "_LEAST_LOG", floor)
-    run = Rejection(uniform, lambda x: 2 * np.log(x), log=True).run(10**6, rng=1)
+@pytest.mark.parametrize("floor", [Rejection._least_log, -0.3])
+def test_logs(floor):
+    sampler = Rejection(uniform, lambda x: 2 * np.log(x), log=True)
+    sampler._least_log = floor
+    run = sampler.run(10**6, rng=1)
     assert_continuous(run.samples, lambda x: x**3)
     assert_law(np.minimum(run.steps - 1, 20), [*stats.geom.pmf(range(1, 21), 1 / 3), (2 / 3) ** 20])
 
@@ -163,12 +164,12 @@ def test_misuse_of_log_is_named():
         Rejection(uniform, lambda x: x - 2000, log=True).sample(max_steps=100)
 
 
-def test_says_when_nothing_is_accepted(monkeypatch):
+def test_says_when_nothing_is_accepted():
     sampler = Rejection(uniform, lambda x: x > 1)
     for budget in ({"max_steps": 1000}, {"timeout": 0.05}, {"max_steps": 9, "offset": 10**9}):
         with pytest.raises(ftps.BudgetExceeded, match=r"None of the [\d,]+ proposals"):
             sampler.sample(3, **budget)
-    monkeypatch.setattr(_monitor, "SLOW_SECONDS", 0.0)
+    sampler._slow_seconds = 0
     with (
         pytest.warns(ftps.SlowSamplingWarning, match="None of the"),
         pytest.raises(ftps.BudgetExceeded),

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from ftps._replay import differ
+from ftps._runtime.comparison import differ
 
 SERIALS = itertools.count()
 Side = enum.Enum("Side", ["LEFT", "RIGHT"])

@@ -1,5 +1,5 @@
 # Cell lists. A cell is at least two reaches wide, so a point's neighbours lie in two cells an axis.
-# It holds its points in blocks of eight, which are searched without a branch; a place whose point
+# It holds its points in pages of eight, which are searched without a branch; a place whose point
 # has died is free. Where a pattern fills little of its box, cells share a table by hashing; the
 # points of a distant cell then fail the test of distance like any others.
 
@@ -9,8 +9,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_
 from libc.string cimport memmove
 
 from ftps._core cimport Span, spend
-from ftps._methods.elimination.schedule cimport Buffer
-from ftps._methods.vector cimport (
+from ftps._runtime.buffer cimport Buffer
+from ftps._runtime.vector cimport (
     VECTOR_WORDS,
     Doubles,
     Words,
@@ -24,33 +24,33 @@ from ftps._streams cimport lowest_bit
 
 cdef enum:
     PLACES = 8
-    MIXED = -1  # the owner of a block
+    MIXED = -1  # the owner of a page
 
 # For hashing, the step along each axis, in units of 2^-32 of the table. No sum or difference of
 # them is within 1/32 of a whole turn, so the cells round a point never share an entry of 64.
 cdef uint32_t[3] HASH_STEPS = [0xD1B54A33, 0xABC98389, 0x8CB92BA7]
 
 
-cdef struct Block:
+cdef struct Page:
     double x[3][PLACES]
     double deaths[PLACES]  # -inf for a point that has been swapped out
     uint64_t names[PLACES]
     int32_t tiles[PLACES]
     uint8_t is_sure[PLACES]
-    int32_t next  # the cell's next block; 0, which is always empty, ends the list
+    int32_t next  # the cell's next page; 0, which is always empty, ends the list
     int32_t owner  # the tile of all its points
     int32_t padding[4]  # to whole cache lines
 
 
 # For each half of a cell along an axis: the cell, and the other one that it is near.
 cdef struct Half:
-    uint32_t own, other  # as offsets among the blocks, or as terms of a hash
+    uint32_t own, other  # as offsets among the pages, or as terms of a hash
     double shift  # a period if `other` is across the seam; infinite if it is past a free side
 
 
 # The cells round a point, and for each the point itself, moved by whole periods to lie beside it.
 cdef struct Around:
-    uint32_t blocks[8]  # its own cell first
+    uint32_t pages[8]  # its own cell first
     double x[3][2]  # for its own cell along each axis, and for the other
 
 
@@ -60,22 +60,22 @@ cdef struct Clock:
     double now, earliest
 
 
-cdef inline Words dead(const Block* block, const Clock* clock, int place) noexcept nogil:
-    cdef double time = clock.now if block.owner == clock.tile else clock.earliest
-    return at_least(repeat_double(time), read(block.deaths + place))
+cdef inline Words dead(const Page* page, const Clock* clock, int place) noexcept nogil:
+    cdef double time = clock.now if page.owner == clock.tile else clock.earliest
+    return at_least(repeat_double(time), read(page.deaths + place))
 
 
-cdef inline int living(const Block* block, const Clock* clock) noexcept nogil:
+cdef inline int living(const Page* page, const Clock* clock) noexcept nogil:
     """A bit for each place that may hold a live point."""
     cdef int place, bits = 0
     for place from 0 <= place < PLACES by VECTOR_WORDS:
-        bits |= lane_bits(dead(block, clock, place)) << place
+        bits |= lane_bits(dead(page, clock, place)) << place
     # The bits so far are of the dead, and there are eight places.
     return bits ^ 0xFF
 
 
 cdef inline int living_within(
-    const Block* block, const Clock* clock, const Around* around, int corner, double square,
+    const Page* page, const Clock* clock, const Around* around, int corner, double square,
     int axes,
 ) noexcept nogil:
     """Those of them that are closer than the root of `square`."""
@@ -84,9 +84,9 @@ cdef inline int living_within(
     cdef Words out
     for place from 0 <= place < PLACES by VECTOR_WORDS:
         for axis in range(axes):
-            gap = read(block.x[axis] + place) - around.x[axis][(corner >> axis) & 1]
+            gap = read(page.x[axis] + place) - around.x[axis][(corner >> axis) & 1]
             total = total + gap * gap if axis else gap * gap
-        out = at_least(total, repeat_double(square)) | dead(block, clock, place)
+        out = at_least(total, repeat_double(square)) | dead(page, clock, place)
         bits |= lane_bits(out) << place
     return bits ^ 0xFF
 
@@ -98,16 +98,16 @@ cdef class Cells:
     cdef int64_t[3] counts
     cdef Half* halves[3]  # unless the cells are hashed
     cdef int hash_bits
-    cdef int64_t size, used  # cells; and blocks, with the empty one and those that overflow
+    cdef int64_t size, used  # cells; and pages, with the empty one and those that overflow
     cdef Buffer memory, half_memory
-    cdef Block* blocks
+    cdef Page* pages
 
     def __init__(self, box, wraps, counts, int hash_bits):
         """With `hash_bits`, which is at least 6, the cells share a table of 2^hash_bits."""
         cdef int axis
         cdef int64_t half
         cdef double low, high
-        self.memory, self.half_memory = Buffer(sizeof(Block)), Buffer(sizeof(Half))
+        self.memory, self.half_memory = Buffer(sizeof(Page)), Buffer(sizeof(Half))
         self.hash_bits, self.size = hash_bits, 1 << hash_bits
         cdef Half* halves = <Half*>self.half_memory.extend(1 if hash_bits else 2 * sum(counts) + 3)
         for axis in range(len(counts) - 1, -1, -1):
@@ -130,22 +130,22 @@ cdef class Cells:
         return Half(own * step, (other - turn * count) * step, shift)
 
     cdef int32_t _extend(self, int64_t count) except -1 nogil:
-        """Returns the first new block. Pointers to the others become invalid."""
-        # Blocks start at the first cache line in the buffer. Once that has moved, the line may lie
-        # at another offset, and the blocks must follow.
-        cdef int64_t place, skipped = <char*>self.blocks - <char*>self.memory.data
+        """Returns the first new page. Pointers to the others become invalid."""
+        # Pages start at the first cache line in the buffer. Once that has moved, the line may lie
+        # at another offset, and the pages must follow.
+        cdef int64_t place, skipped = <char*>self.pages - <char*>self.memory.data
         self.memory.count = self.used
         self.memory.extend(count + 1)
-        self.blocks = <Block*>((<uintptr_t>self.memory.data + 63) & ~<uintptr_t>63)
-        if <char*>self.blocks != <char*>self.memory.data + skipped:
-            memmove(self.blocks, <char*>self.memory.data + skipped, self.used * sizeof(Block))
-        cdef Block* block = self.blocks + self.used
+        self.pages = <Page*>((<uintptr_t>self.memory.data + 63) & ~<uintptr_t>63)
+        if <char*>self.pages != <char*>self.memory.data + skipped:
+            memmove(self.pages, <char*>self.memory.data + skipped, self.used * sizeof(Page))
+        cdef Page* page = self.pages + self.used
         for _ in range(count):
-            block.next, block.owner = 0, MIXED
-            # A block starts with its three rows of `x`, and then `deaths`.
+            page.next, page.owner = 0, MIXED
+            # A page starts with its three rows of `x`, and then `deaths`.
             for place from 0 <= place < 4 * PLACES by VECTOR_WORDS:
-                write(<double*>block + place, repeat_double(0 if place < 3 * PLACES else -INFINITY))
-            block += 1
+                write(<double*>page + place, repeat_double(0 if place < 3 * PLACES else -INFINITY))
+            page += 1
         self.used += count
         return self.used - count
 
@@ -159,7 +159,7 @@ cdef class Cells:
         cdef int axis, corner
         cdef int64_t place
         cdef Half half
-        around.blocks[0] = 1
+        around.pages[0] = 1
         # Each axis doubles the list. Bit k of a corner picks the other cell along axis k.
         for axis in range(axes):
             place = <int64_t>((x[axis] - self.lows[axis]) * self.scales[axis])
@@ -169,27 +169,27 @@ cdef class Cells:
                 half = self.halves[axis][place]
             around.x[axis][0], around.x[axis][1] = x[axis], x[axis] - half.shift
             for corner in range(1 << axis):
-                around.blocks[corner + (1 << axis)] = around.blocks[corner] + half.other
-                around.blocks[corner] += half.own
+                around.pages[corner + (1 << axis)] = around.pages[corner] + half.other
+                around.pages[corner] += half.own
         for corner in range(1 << axes if self.hash_bits else 0):
-            around.blocks[corner] = 1 + (around.blocks[corner] >> (32 - self.hash_bits))
+            around.pages[corner] = 1 + (around.pages[corner] >> (32 - self.hash_bits))
 
     cdef inline int add(
         self, int32_t number, const Point* point, const Clock* clock, bint is_sure
     ) except -1 nogil:
-        """Put a point in the cell whose first block is `number`."""
-        cdef int axis, place, taken = living(self.blocks + number, clock)
+        """Put a point in the cell whose first page is `number`."""
+        cdef int axis, place, taken = living(self.pages + number, clock)
         cdef int32_t following
         while taken == 0xFF:
-            following = self.blocks[number].next or self._extend(1)
-            self.blocks[number].next = following
-            number, taken = following, living(self.blocks + following, clock)
-        cdef Block* block = self.blocks + number
+            following = self.pages[number].next or self._extend(1)
+            self.pages[number].next = following
+            number, taken = following, living(self.pages + following, clock)
+        cdef Page* page = self.pages + number
         # The first free place.
         place = lowest_bit(~taken)
         for axis in range(3):
-            block.x[axis][place] = point.x[axis]
-        block.deaths[place], block.names[place] = point.death, point.name
-        block.tiles[place], block.is_sure[place] = clock.tile, is_sure
-        block.owner = clock.tile if (taken == 0) | (block.owner == clock.tile) else MIXED
+            page.x[axis][place] = point.x[axis]
+        page.deaths[place], page.names[place] = point.death, point.name
+        page.tiles[place], page.is_sure[place] = clock.tile, is_sure
+        page.owner = clock.tile if (taken == 0) | (page.owner == clock.tile) else MIXED
         return 0

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.applications._points.region import Region
 from ftps.applications._points.window import Window
 
-TILE_POINTS = 1000  # so that a tile's points stay in the cache
-_LEAST_TILE_SIDE = 12  # in reaches, since no swap crosses a tile's border
 _WASTE = 0.1  # the share of proposals that may miss a polygon
 _MOST_HALVINGS, _MOST_HALVED = 200, 2**18
 _TICKETS = 2.0**40
@@ -48,7 +46,7 @@ class Cover(NamedTuple):
             if not halves.any():
                 break
             parts.append(own.take(~halves))
-            useful += masses[~halves] @ fills[~halves]
+            useful += float(masses[~halves] @ fills[~halves])
             boxes, intensities = _halved(own.boxes[halves]), np.tile(own.intensities[halves], 2)
         return cls(*map(np.concatenate, zip(*parts, own, strict=True))) if parts else own
 
@@ -86,7 +84,14 @@ class Patches:
     rates: _Reals  # of each tile's proposals
 
     @classmethod
-    def of(cls, window: Window, image: _Reals, margin: float, reach: float) -> "Patches":
+    def of(
+        cls,
+        window: Window,
+        image: _Reals,
+        margin: float,
+        tile_points: float,
+        least_tile_side: float,
+    ) -> "Patches":
         """`image` has an axis for each of the window's, and its rim holds across the margin."""
         region, pixels = window.region(margin), []
         for axis, (low, high) in enumerate(window.box):
@@ -101,13 +106,13 @@ class Patches:
         cover = _covered(image, pixels, pixels, region)
         with np.errstate(over="ignore"):
             total = float((masses := cover.masses()).sum())
-        _validate.fits_in_memory(
+        validate.fits_in_memory(
             f"intensity, with {total:.3g} expected points before any interaction,",
             int(min(total, 1e30)) * _BYTES_A_POINT,
             "use a lower intensity or a smaller window",
         )
         box = np.array([(cuts[0], cuts[-1]) for cuts in pixels])
-        counts = divisions(box, total / TILE_POINTS, _LEAST_TILE_SIDE * reach)
+        counts = divisions(box, total / tile_points, least_tile_side)
         owners = np.zeros(len(masses), np.intp)
         if max(counts) > 1:
             tiles = [np.linspace(a, b, n + 1) for (a, b), n in zip(box, counts, strict=True)]

@@ -16,7 +16,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from ftps._core cimport Span, finish_draw, spend, stopped, within_budget
-from ftps._methods.elimination.schedule cimport Buffer
+from ftps._runtime.buffer cimport Buffer
 from ftps._streams cimport MAIN, Stream, chance, lowest_bit, open_stream
 from ftps.applications._points.region cimport Region
 
@@ -79,36 +79,36 @@ cdef class Patterns:
         self.ranks, self.counts = Buffer(sizeof(Ranked)), Buffer(4)
 
     cdef inline double _gamma(
-        self, const Block* block, int place, const Around* around, int corner, int axes
+        self, const Page* page, int place, const Around* around, int corner, int axes
     ) noexcept nogil:
         cdef int64_t axis, step = 0, last = self.gammas.shape[0] - 1
         cdef double gap, square = 0
         for axis in range(axes if last else 0):
-            gap = block.x[axis][place] - around.x[axis][(corner >> axis) & 1]
+            gap = page.x[axis][place] - around.x[axis][(corner >> axis) & 1]
             square += gap * gap
         while step < last and square >= self.squares[step]:
             step += 1
         return self.gammas[step]
 
     cdef inline bint _passes(
-        self, const Point* point, int32_t tile, const Block* block, int place, double gamma
+        self, const Point* point, int32_t tile, const Page* page, int place, double gamma
     ) noexcept nogil:
         """The pair has a stream of its own, so the answer is the same whatever else is held."""
         cdef Stream stream
         cdef uint64_t[4] key = self.span.key
         # The address has room only for the names, so the tiles go in the key. The 1 keeps that
         # apart from the call's own key.
-        key[3] = (<uint64_t>tile << 32 | <uint64_t>block.tiles[place]) + 1
+        key[3] = (<uint64_t>tile << 32 | <uint64_t>page.tiles[place]) + 1
         cdef uint64_t draw = self.span.first + self.span.done
-        open_stream(&stream, key, draw, point.name, block.names[place], MAIN)
+        open_stream(&stream, key, draw, point.name, page.names[place], MAIN)
         return chance(&stream, gamma)
 
     cdef inline int _offer(
         self, const Point* point, const Clock* clock, double end, int axes
     ) except -1 nogil:
         """`end` is what the clocks of the tiles that have had their turn read."""
-        cdef Block* blocks = self.cells.blocks
-        cdef Block* block
+        cdef Page* pages = self.cells.pages
+        cdef Page* page
         cdef Around around
         cdef uint64_t near
         cdef int corner, place, sure = 0, unsure = 0, weight
@@ -119,37 +119,37 @@ cdef class Patterns:
         cdef double* death = &nowhere
         cdef uint8_t* mark = &nothing
         self.cells.locate(point.x, &around, axes)
-        cdef int32_t home = around.blocks[0]
-        # Each turn searches one block of each cell. `sure` and `unsure` count the blockers so far.
+        cdef int32_t home = around.pages[0]
+        # Each turn searches one page of each cell. `sure` and `unsure` count the blockers so far.
         while more:
             near = more = 0
             for corner in range(1 << axes):
-                block = blocks + around.blocks[corner]
-                place = living_within(block, clock, &around, corner, self.reach_square, axes)
+                page = pages + around.pages[corner]
+                place = living_within(page, clock, &around, corner, self.reach_square, axes)
                 near |= <uint64_t>place << (PLACES * corner)
-                more |= block.next
+                more |= page.next
             # `near` has a byte for each corner, and in it a bit for each place still to be tried.
             while near:
                 corner, place = lowest_bit(near) >> 3, lowest_bit(near) & 7
-                block, near = blocks + around.blocks[corner], near & (near - 1)
-                other, weight = block.tiles[place], 1
-                if block.owner != clock.tile:
+                page, near = pages + around.pages[corner], near & (near - 1)
+                other, weight = page.tiles[place], 1
+                if page.owner != clock.tile:
                     # A blocker from another tile counts twice, as it cannot be swapped out.
                     weight = 1 + (other != clock.tile)
                     time = end if other < clock.tile else clock.earliest
-                    if block.deaths[place] <= (clock.now if other == clock.tile else time):
+                    if page.deaths[place] <= (clock.now if other == clock.tile else time):
                         continue
-                gamma = self._gamma(block, place, &around, corner, axes)
+                gamma = self._gamma(page, place, &around, corner, axes)
                 if gamma > 0 and sure < 2:
-                    weight *= not self._passes(point, clock.tile, block, place, gamma)
-                sure += weight * block.is_sure[place]
-                unsure += weight * (1 - block.is_sure[place])
-                death = &block.deaths[place] if weight else death
-                mark = &block.is_sure[place] if weight * block.is_sure[place] else mark
+                    weight *= not self._passes(point, clock.tile, page, place, gamma)
+                sure += weight * page.is_sure[place]
+                unsure += weight * (1 - page.is_sure[place])
+                death = &page.deaths[place] if weight else death
+                mark = &page.is_sure[place] if weight * page.is_sure[place] else mark
             if more:
                 spend(self.span, 500)
                 for corner in range(1 << axes):
-                    around.blocks[corner] = blocks[around.blocks[corner]].next
+                    around.pages[corner] = pages[around.pages[corner]].next
         if sure > 1:
             return 0
         # With at most one possible blocker, every chain ends up with the point and without that.
@@ -176,7 +176,7 @@ cdef class Patterns:
             point = <Point*>self.points.data + index
             if point.birth < time < point.death and spend(self.span, 100 + index // 8):
                 self.cells.locate(point.x, &around, self.rain.axes)
-                self.cells.add(around.blocks[0], point, &clock, self.reach_square == 0)
+                self.cells.add(around.pages[0], point, &clock, self.reach_square == 0)
         return 0
 
     cdef int _take_turn(self, int32_t tile, int64_t slab, double start) except -1 nogil:
@@ -218,7 +218,7 @@ cdef class Patterns:
         cdef int64_t slab, index
         cdef int32_t tile
         cdef int place, alive
-        cdef const Block* block
+        cdef const Page* page
         cdef Clock clock = Clock(0, 0, 0)
         cdef bint met = True
         self.cells.clear(self.span)
@@ -232,15 +232,15 @@ cdef class Patterns:
                 self._take_turn(tile, slab, -sweeps)
         self.ranks.count = 0
         for index in range(self.cells.used):
-            block = self.cells.blocks + index
-            alive = living(block, &clock) if spend(self.span, 100) else 0
+            page = self.cells.pages + index
+            alive = living(page, &clock) if spend(self.span, 100) else 0
             while alive:
                 # Take the lowest bit, and clear it.
                 place, alive = lowest_bit(alive), alive & (alive - 1)
-                met &= block.is_sure[place]
-                if block.is_sure[place]:
+                met &= page.is_sure[place]
+                if page.is_sure[place]:
                     (<Ranked*>self.ranks.extend(1))[0] = Ranked(
-                        exp(-block.deaths[place]), PLACES * index + place
+                        exp(-page.deaths[place]), PLACES * index + place
                     )
         return met
 
@@ -249,7 +249,7 @@ cdef class Patterns:
         cdef int64_t index, kept = 0, count = self.ranks.count
         cdef int axis, axes = box.shape[0]
         cdef const Ranked* order
-        cdef const Block* block
+        cdef const Page* page
         cdef double* row
         cdef bint is_kept
         pattern = np.empty((count, axes))
@@ -257,19 +257,16 @@ cdef class Patterns:
         with nogil:
             order = sort_uniform(self.ranks, self.counts)
             for index in range(count):
-                block, row = self.cells.blocks + order[index].index // PLACES, &rows[kept, 0]
+                page, row = self.cells.pages + order[index].index // PLACES, &rows[kept, 0]
                 is_kept = spend(self.span, 50)
                 for axis in range(axes):
-                    row[axis] = block.x[axis][order[index].index % PLACES]
+                    row[axis] = page.x[axis][order[index].index % PLACES]
                     is_kept &= box[axis, 0] <= row[axis] <= box[axis, 1]
                 kept += is_kept and (region is None or region.contains(row[0], row[1]))
         return pattern if kept == count else pattern[:kept].copy()
 
-    def make(self, int64_t first_block, const double[:, ::1] box, Region region, bint hasty=False):
-        """The span's draws, clipped to `box` and `region`. A sweep is one mean lifetime.
-
-        `hasty` takes the sure points of the first try: it is wrong, and for tests.
-        """
+    def make(self, int64_t first_block, const double[:, ::1] box, Region region):
+        """The span's draws, clipped to `box` and `region`. A sweep is one mean lifetime."""
         cdef Span span = self.span
         cdef int64_t sweeps, steps, depth
         cdef bint met
@@ -278,7 +275,7 @@ cdef class Patterns:
             sweeps, steps, depth, met = first_block, 0, 0, False
             with nogil:
                 while not met and not stopped(span) and within_budget(span, steps + sweeps):
-                    met = self._run(sweeps) or hasty
+                    met = self._run(sweeps)
                     steps, sweeps, depth = steps + sweeps, 2 * sweeps, depth + 1
             pattern = None if stopped(span) else self._pattern(box, region)
             if stopped(span):

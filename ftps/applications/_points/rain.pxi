@@ -9,8 +9,8 @@ from libc.math cimport log1p
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ftps._core cimport Span, spend
-from ftps._methods.elimination.schedule cimport Buffer
-from ftps._methods.vector cimport VECTOR_WORDS, log, read, write
+from ftps._runtime.buffer cimport Buffer
+from ftps._runtime.vector cimport VECTOR_WORDS, log, read, write
 from ftps._streams cimport (
     CLOSE_CALL,
     COLOURS,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps import _validate
+from ftps._runtime import validate
 from ftps.applications._points.region import Region
 
 _FORMS = "(low, high) for each of 1 to 3 axes, such as [(0, 1), (0, 1)], or a polygon"
@@ -42,7 +42,7 @@ def parse(window: Any) -> Window:
         if not all(getattr(part, "is_valid", True) for part in getattr(window, "geoms", [window])):
             raise ValueError("window is not a valid polygon; shapely.make_valid would mend it")
         return polygon
-    box = _validate.real_array("window", window)
+    box = validate.real_array("window", window)
     is_ring = box.ndim == 2 and box.shape[1] == 2 and len(box) > 3 and (box[0] == box[-1]).all()
     if is_ring and _has_area(box):
         return _polygon([[box]])
@@ -75,14 +75,15 @@ def _parts(shape: Mapping[str, Any]) -> list[list[NDArray[np.float64]]]:
         advice = "; pass its union_all()" if kind == "FeatureCollection" else ""
         raise TypeError(f"window must be {_FORMS}, but it is a {kind or 'mapping'}{advice}")
     polygons = [shape["coordinates"]] if kind == "Polygon" else shape["coordinates"]
-    parts = [[_validate.real_array("window", ring) for ring in rings] for rings in polygons]
+    parts = [[validate.real_array("window", ring) for ring in rings] for rings in polygons]
     if any(ring.ndim != 2 or ring.shape[1] < 2 for rings in parts for ring in rings):
         raise ValueError("window must have rings of (x, y) vertices")
     return [[ring[:, :2] for ring in rings] for rings in parts]
 
 
 def _polygon(parts: list[list[NDArray[np.float64]]]) -> Window:
-    rings, owners = [], []
+    rings: list[NDArray[np.float64]] = []
+    owners = []
     for part, vertices in enumerate(parts):
         own = [_edges_of(ring) for ring in vertices if _has_area(ring)]
         for edges, sign in zip(own, _signs(own), strict=True):

@@ -1,0 +1,1 @@
+"""All that the Ising model, the Potts model and factor graphs share."""

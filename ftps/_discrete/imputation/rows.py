@@ -1,0 +1,54 @@
+"""The rows that a user passes to `impute`, as state numbers."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What the user gave, with a column for each of `labels`."""
+
+    table: Any  # a DataFrame, or a two-dimensional array
+    labels: Sequence[Hashable]
+    index: Any  # a DataFrame's, or else the shape that the rows came in
+
+    @property
+    def is_frame(self) -> bool:
+        return not isinstance(self.index, tuple)
+
+    def numbers(self) -> NDArray[Any]:
+        """As an array of numbers, with NaN for what is missing."""
+        try:
+            if self.is_frame:
+                return np.asarray(self.table.to_numpy(np.float64, na_value=np.nan))
+            if self.table.dtype.kind not in "biufO":
+                raise TypeError(f"got values of type {self.table.dtype}")
+            return np.asarray(self.table, float if self.table.dtype.kind == "O" else None)
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"rows must hold numbers, with NaN for what to draw ({error}); a FactorGraph "
+                "takes state names in a DataFrame"
+            ) from None
+
+    def states(self, states_of: Callable[[Any], Any], choices: Callable[[int], str]) -> Any:
+        """The state of each entry, by `states_of`, which gives -1 for NaN and for wrong values."""
+        numbers = self.numbers()
+        states = states_of(numbers)
+        if (is_wrong := (states < 0) & (numbers == numbers)).any():
+            row, column = np.argwhere(is_wrong)[0].tolist()
+            raise ValueError(
+                f"row {name_of(self.index, row)} has {numbers[row, column]} for "
+                f"{self.labels[column]!r}; use {choices(column)}, or NaN for what to draw"
+            )
+        return states
+
+
+def name_of(index: Any, row: int) -> str:
+    """A row as a message should show it: by its label, or its place in the array."""
+    if not isinstance(index, tuple):
+        return repr(index[row : row + 1].tolist()[0])
+    return str(row if len(index) < 2 else tuple(map(int, np.unravel_index(row, index))))

@@ -1,0 +1,150 @@
+"""Tables for an order of elimination, and draws from them."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ftps._core import Span
+from ftps._discrete.methods import costs
+from ftps._discrete.methods.elimination.lookup import Lookup
+from ftps._discrete.methods.elimination.schedule import Schedule, Tables
+from ftps._discrete.methods.interfaces import PILOT_KEY
+from ftps._discrete.systems.factors import Factors, Impossible
+from ftps._discrete.systems.precision import check_loss
+from ftps._runtime.instruction_sets import vector_kernel
+
+_LANES = 256
+
+
+def _check_peak(peak: float) -> None:
+    if peak == -math.inf:
+        raise Impossible
+    check_loss(-peak)  # every state loses at least this much
+
+
+def _outlet(factors: Factors, dtype: np.dtype[Any]) -> tuple[Any, Any, Any]:
+    """A row that holds the fixed variables; and each variable's codes, with where they start."""
+    starts = factors.code_starts
+    return factors.codes[starts[:-1]].astype(dtype), starts, factors.codes
+
+
+class Enumeration:
+    """The engine of a tiny model, which draws from one table of all its states."""
+
+    group, threads = 64, 1
+
+    def __init__(self, factors: Factors, dtype: np.dtype[Any]) -> None:
+        self._table = Lookup(factors, _outlet(factors, dtype)[0])
+        self.peak = self._table.peak
+        _check_peak(self.peak)
+
+    def fill(self, span: Span, out: NDArray[Any]) -> None:
+        self._table.fill(span, out)
+
+
+class Elimination:
+    """The messages of a schedule. They bound the partition function, and give it if none is split.
+
+    `tuning` is that of an earlier, tightened copy.
+    """
+
+    def __init__(self, factors: Factors, schedule: Schedule, tuning: Any = None) -> None:
+        self.factors, self.schedule = factors, schedule
+        self.tables = Tables(schedule, factors.logs, factors.table_starts)
+        self._passes = vector_kernel("ftps._discrete.methods.elimination.passes")
+        self._rate = 1.0
+        if tuning is not None:
+            self._retune(tuning)
+        self._passes.forward(self.tables)
+        _check_peak(self.tables.peaks.min())
+
+    @property
+    def log_bound(self) -> float:
+        return self.factors.constant + float(self.tables.peaks.sum())
+
+    def marginals(self) -> NDArray[np.float64]:
+        """The chance of each state, laid out as `Factors.codes`. No bucket may be split."""
+        factors, order = self.factors, self.schedule.order
+        sizes = factors.scopes.sizes[order]
+        shifts = np.repeat(factors.code_starts[order] - (np.cumsum(sizes) - sizes), sizes)
+        chances = np.ones(len(factors.codes))
+        chances[shifts + np.arange(len(shifts))] = self._passes.marginals(self.tables)
+        return chances
+
+    def tuning(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The shifts and the weights. Any that sum to 0 and to 1 in each bucket give a bound."""
+        shifts = self.tables.cells[self.schedule.first_shift_cell :]
+        return shifts.copy(), self.tables.weights.copy()
+
+    def copy(self) -> "Elimination":
+        """A copy that can be tightened further without changing this one."""
+        twin = Elimination(self.factors, self.schedule, self.tuning())
+        twin._rate = self._rate
+        return twin
+
+    def _retune(self, tuning: Any) -> None:
+        self.tables.cells[self.schedule.first_shift_cell :], self.tables.weights[:] = tuning
+
+    @cached_property
+    def _beliefs(self) -> NDArray[np.float64]:
+        return np.zeros(len(self.tables.cells))
+
+    def tighten(self) -> float:
+        """Take one step down the bound, or none if that raises it. Returns the fall in its log."""
+        before, tuning = float(self.tables.peaks.sum()), self.tuning()
+        self._passes.backward(self.tables, self._beliefs)
+        self._passes.tighten(self.tables, self._beliefs, self._rate)
+        fall = before - float(self.tables.peaks.sum())
+        if fall > 0:
+            self._rate = min(1.2 * self._rate, 1.0)
+            return fall
+        self._retune(tuning)
+        self._passes.forward(self.tables, True)
+        self._rate /= 2
+        return 0.0
+
+    def finish(self) -> None:
+        """End the tightening, and write the tables that draws read."""
+        vars(self).pop("_beliefs", None)
+        if not self.schedule.exact:
+            self._passes.finish(self.tables)
+
+
+class Proposer:
+    """The engine of an elimination whose tightening is done."""
+
+    threads = 1
+
+    def __init__(
+        self, elimination: Elimination, dtype: np.dtype[Any], proposals: float = 1
+    ) -> None:
+        self.elimination, self._outlet = elimination, _outlet(elimination.factors, dtype)
+        self.proposals = proposals  # that a draw is expected to take
+        self._tables = elimination.tables
+        elimination.finish()
+        self._kernel = vector_kernel("ftps._discrete.methods.elimination.proposals")
+
+    @property
+    def group(self) -> int:
+        return 64 if self.proposals < 4 else 1
+
+    @property
+    def log_bound(self) -> float:
+        return self.elimination.log_bound
+
+    @property
+    def is_tight(self) -> bool:
+        return self.elimination.schedule.exact
+
+    def pilot(self, most_gap: float) -> tuple[float, float]:
+        """Estimates of log(bound / partition function), and of a proposal's cost."""
+        gap, work = self._kernel.Pilot(self._tables, Span(PILOT_KEY, 0, 0), _LANES).run(most_gap)
+        self.proposals = math.exp(min(gap, most_gap))
+        return gap, costs.DRAW_STEP * work
+
+    def fill(self, span: Span, out: NDArray[Any]) -> None:
+        lanes = span.count * (2 * self.proposals - 1)
+        self._kernel.Proposals(self._tables, span, lanes).fill(out, *self._outlet, self.proposals)

@@ -1,0 +1,42 @@
+"""Completing rows by eliminating just their missing variables."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ftps._discrete.methods.elimination.orders import Orders
+from ftps._discrete.methods.elimination.rows import RowOrder
+from ftps._discrete.methods.interfaces import Batch
+from ftps._discrete.methods.limits import Limits
+from ftps._discrete.systems.factors import Factors, Leaves
+from ftps._discrete.systems.system import System
+
+_PART = 0  # of a row's key; each filler has its own
+_SEARCHED_ITEMS, _SEARCHED_BITS = 20_000, 48  # past either, a good order is too dear to look for
+
+
+class TableFiller:
+    """It takes the rows whose tables are cheap enough, in one order that serves all rows."""
+
+    failure_nanoseconds = 0.0
+
+    def __init__(self, system: System, factors: Factors, limits: Limits) -> None:
+        self._factors, self._items = factors, system.extent.items
+
+    @cached_property
+    def _order(self) -> RowOrder:
+        scopes = self._factors.scopes
+        orders = Orders(scopes, Leaves.none(scopes))
+        order = orders.sweep()
+        if self._items <= _SEARCHED_ITEMS:
+            order = orders.least_fill(0, _SEARCHED_BITS, math.inf, order)[0]
+        return RowOrder(self._factors, order)
+
+    def fill(self, batch: Batch, wanted: NDArray[np.bool_], most_nanoseconds: float) -> None:
+        part, factors = batch.span.part(_PART, len(wanted), None), self._factors
+        done = self._order.fill(part, batch.places, wanted.view(np.uint8), most_nanoseconds)
+        batch.states[done] = factors.codes[batch.places[done] + factors.code_starts[:-1]]
+        batch.is_done |= done
+        batch.statistics[0, done] = 1

@@ -1,0 +1,37 @@
+"""Exact answers about a model, from whichever method can give them."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from ftps._discrete.methods.choice import ALL_METHODS
+from ftps._discrete.methods.interfaces import Engine, NotApplicable, Solver
+from ftps._discrete.methods.limits import Limits
+from ftps._discrete.systems.system import System
+
+_T = TypeVar("_T")
+
+
+class NoExactAnswer(ValueError):
+    """No method can solve the model."""
+
+
+class Solvers:
+    """The solvers of one model. That of `method`, which made `engine`, is asked first."""
+
+    def __init__(
+        self, system: System, limits: Limits, method: str = "", engine: Engine | None = None
+    ) -> None:
+        methods = sorted(ALL_METHODS, key=lambda each: each.name != method)
+        self._solvers = [each.solver(system, limits, engine) for each in methods if each.solver]
+
+    def ask(self, question: Callable[[Solver], _T]) -> _T:
+        obstacles = []
+        for solver in self._solvers:
+            try:
+                return question(solver)
+            except NotApplicable as error:
+                obstacles.append(str(error))
+        raise NoExactAnswer(
+            f"exact inference does not fit this model, as {', and '.join(obstacles)}; use "
+            "estimate_partition for log Z, and average draws for the rest"
+        )

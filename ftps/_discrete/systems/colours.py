@@ -1,0 +1,181 @@
+"""A Potts model's numbers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ftps._discrete.systems.factors import Factors, Leaves, Scopes, starts_of
+from ftps._discrete.systems.spins import SpinSystem
+from ftps._discrete.systems.system import Extent
+from ftps._graphs.layout import Graph, Layout, is_mostly_lattice, least_free_width
+from ftps._runtime.arrays import Summary
+
+
+@dataclass(frozen=True, eq=False)
+class ColourSystem:
+    """A `System` with P(x) proportional to exp(beta (sum of J [x_i = x_j] + sum of h_i(x_i))).
+
+    A coupling or a field may be -inf, and beta is then above 0.
+    """
+
+    layout: Layout  # its weights are J
+    q: int
+    field: NDArray[np.float64]  # shape (), (q,) or (size, q)
+    beta: float
+    fixed: NDArray[np.int32] | None = None  # per node: its colour, or -1 if it is free
+
+    @cached_property
+    def extent(self) -> Extent:
+        nodes, links, bits = self.layout.size, self.layout.edge_count, math.log2(self.q)
+        fixed_count = 0 if self.fixed is None else int(np.count_nonzero(self.fixed >= 0))
+        entries = nodes * self.q + links * self.q**2
+        width = least_free_width(self.layout, fixed_count)
+        least_bits = width * (1 if self._forbids_colours else bits)
+        is_lattice, free = self.layout.lattice is not None, nodes - fixed_count
+        return Extent(nodes, free, links, entries, free * bits, least_bits, is_lattice)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.min_scalar_type(-self.q)
+
+    @cached_property
+    def largest_interaction(self) -> float:
+        return abs(self.beta) * Summary(self.layout.weights).largest
+
+    def greatest_loss(self, draws: NDArray[Any]) -> float:
+        graph, (field, _) = self.layout.listed(), self._lowered_field()
+        is_free = np.ones(graph.size, bool) if self.fixed is None else self.fixed < 0
+        counts = is_free[graph.edges].any(axis=1) & (graph.weights > -np.inf)
+        weights, (first, second) = self.beta * graph.weights[counts], graph.edges[counts].T
+        of_bonds = np.maximum(weights, 0) - weights * (draws[:, first] == draws[:, second])
+        fields = np.broadcast_to(field, (graph.size, self.q))
+        of_fields = -self.beta * fields[np.flatnonzero(is_free), draws[:, is_free]]
+        return float(max(of_bonds.max(initial=0), of_fields.max(initial=0)))
+
+    def _lowered_field(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The field less each node's best entry, and those entries.
+
+        What the colours share must go before any product or sum, or it would round the rest.
+        """
+        field = np.atleast_1d(self.field)
+        best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
+        return field - best[..., None], best
+
+    @property
+    def _forbids_colours(self) -> bool:
+        return bool(self.field.min() == -np.inf)
+
+    def penalties(self) -> Iterator[NDArray[np.float64]]:
+        """For each colour in turn, what its field costs a node beside the node's best colour.
+
+        That is 0 or less, and -inf for a colour that the node is fixed not to have.
+        """
+        field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q))
+        best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
+        for colour in range(self.q):
+            penalty = self.beta * (field[..., colour] - best)
+            if self.fixed is not None:
+                penalty = np.where(
+                    self.fixed < 0, penalty, np.where(self.fixed == colour, 0, -np.inf)
+                )
+            yield penalty
+
+    def scopes(self) -> Scopes:
+        if self.fixed is not None or self._forbids_colours:
+            return self.factors().scopes
+        return self._whole_scopes(self.layout.listed().edges)
+
+    def _whole_scopes(self, edges: NDArray[np.int32]) -> Scopes:
+        size, singles = self.layout.size, self.layout.size if self.field.any() else 0
+
+        def find() -> Scopes:
+            return Scopes.pairwise(np.full(size, self.q, np.int32), np.arange(singles), edges)
+
+        return self.layout.memo.recall("scopes", (self.q, singles), size + len(edges), find)
+
+    def factors(self) -> Factors:
+        graph, q = self.layout.listed(), self.q
+        scopes, strengths = self._whole_scopes(graph.edges), self.beta * graph.weights
+        prunes = self.fixed is not None or self._forbids_colours
+        (field, best), nodes = self._lowered_field(), scopes.count - graph.edge_count
+        singles = self.beta * np.broadcast_to(field, (nodes, q))
+        constant = self.beta * float(np.broadcast_to(best, nodes).sum())
+        pairs = np.zeros((graph.edge_count, q * q))
+        pairs[:, :: q + 1] = strengths[:, None]
+        if not prunes:  # which would see to the peaks itself, and only after the evidence
+            pairs -= np.maximum(strengths, 0)[:, None]
+            constant += float(np.maximum(strengths, 0).sum())
+        codes = np.tile(np.arange(q, dtype=np.int32), graph.size)
+        table_starts = starts_of(np.repeat([q, q * q], [len(singles), len(pairs)]))
+        logs = np.concatenate([singles, pairs], axis=None)
+        whole = Factors(scopes, table_starts, logs, constant, codes)
+        if not prunes:
+            return whole
+        wanted = np.repeat(np.full(graph.size, -1) if self.fixed is None else self.fixed, q)
+        return whole.pruned((wanted < 0) | (wanted == codes))
+
+    def leaves(self, scopes: Scopes, exact: bool) -> Leaves:
+        return Leaves.none(scopes)
+
+    def _among_free(self, graph: Graph) -> Graph:
+        keep = graph.weights != 0
+        if self.fixed is not None:
+            keep &= (self.fixed[graph.edges] < 0).all(axis=1)
+        return Graph(graph.labels, graph.edges[keep], graph.weights[keep])
+
+    def links(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        graph = self._among_free(self.layout.listed())
+        return graph.edges, np.abs(graph.weights)
+
+    def detached(self) -> "ColourSystem":
+        """The same law on a Graph, with the bonds of fixed nodes turned into fields."""
+        graph, field = self.layout.listed(), self.field
+        if self.fixed is not None:
+            field = np.full((graph.size, self.q), self._lowered_field()[0])
+            for node, other in (graph.edges.T, graph.edges.T[::-1]):
+                pulls = (self.fixed[node] < 0) & (self.fixed[other] >= 0)
+                np.add.at(field, (node[pulls], self.fixed[other[pulls]]), graph.weights[pulls])
+        return replace(self, layout=self._among_free(graph), field=field)
+
+    def part(self, nodes: NDArray[np.intp]) -> tuple["ColourSystem", NDArray[np.intp] | None]:
+        is_soft = not self._forbids_colours and self.layout.weights.min(initial=0) > -np.inf
+        if (
+            is_soft
+            and self.fixed is not None
+            and is_mostly_lattice(self.layout, self.fixed[nodes] < 0)
+        ):
+            # The other components are fixed too. No bond leads to them, so any colour will do.
+            states = np.maximum(self.fixed, 0)
+            states[nodes] = self.fixed[nodes]
+            return replace(self, fixed=states), nodes
+        whole = self.detached()
+        field = whole.field[nodes] if whole.field.ndim > 1 else whole.field
+        fixed = None if self.fixed is None or self.fixed[nodes].max() < 0 else self.fixed[nodes]
+        graph = whole.layout.listed().restricted(nodes)
+        return ColourSystem(graph, self.q, field, self.beta, fixed), None
+
+    def spins(self) -> SpinSystem | None:
+        """With two colours and no hard bond, the same law as an Ising model."""
+        if self.q > 2 or self.layout.weights.min(initial=0) == -np.inf:
+            return None
+        field = np.broadcast_to(self.field, (*self.field.shape[:-1], 2))
+        tilt = np.asarray(field[..., 1] - field[..., 0])
+        states = np.where(np.isinf(tilt), tilt > 0, -1)
+        if self.fixed is not None:
+            states = np.where(self.fixed < 0, states, self.fixed)
+        fixed = np.full(self.layout.size, states, np.int32) if states.max() >= 0 else None
+        tilt = np.where(np.isinf(tilt), 0, tilt)
+        return SpinSystem(self.layout, tilt, self.beta / 2, (-1.0, 1.0), (0, 1), fixed)
+
+    def energy(self, states: NDArray[Any]) -> NDArray[np.float64]:
+        """Of states with shape (count, size)."""
+        sums = self.layout.edge_sums(states, np.equal)
+        if self.field.any():
+            field = np.broadcast_to(self.field, (self.layout.size, self.q))
+            sums += field[np.arange(self.layout.size), states.astype(np.intp)].sum(axis=1)
+        return 0.0 - sums

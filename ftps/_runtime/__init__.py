@@ -1,0 +1,1 @@
+"""What every sampler uses: workers, replays, progress, validation, results and vectors."""

@@ -1,0 +1,1 @@
+"""Solutions of formulas in disjunctive normal form."""

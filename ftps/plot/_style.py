@@ -1,0 +1,17 @@
+"""The colours and the Axes that all the pictures share."""
+
+from typing import Any
+
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+# Apart in lightness too, for grey print and for colour-blind readers.
+DOWN, UNDECIDED, UP = "#1b2a49", "#e8743b", "#f4f1e8"
+
+
+def axes_or_new(ax: Any) -> Axes:
+    if ax is None:
+        return plt.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
+    return ax
