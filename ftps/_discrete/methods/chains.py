@@ -1,6 +1,6 @@
 """Coupling from the past over a compiled pair of chains, and the length of its first block.
 
-Every length gives the same draws. It sets their speed, and their steps where those are counted.
+Every length gives the same draws. It affects only their speed and their reported steps.
 """
 
 import math
@@ -16,13 +16,13 @@ from ftps._discrete.methods.interfaces import PILOT_KEY
 from ftps._discrete.methods.limits import NOTICEABLE, PATIENT_SWEEPS, PILOT_PATIENCE
 
 _MOST_PILOTS = 5
-_GUESSED_GROUPS = 6  # that cost about as much as the pilots would
+_GUESSED_GROUPS = 6  # groups drawn before any pilots are run, which cost about as much
 _BLIND_BLOCK = 16  # short, so that small budgets still get their turn
 
 
 @dataclass(eq=False, slots=True)
 class ChainEngine:
-    """The engine of a pair of bounding chains, with the costs that set its first block's length."""
+    """An engine that draws by coupling from the past, and picks the length of the first block."""
 
     chains: Callable[..., Chains]  # makes the kernel's state for a Span
     sites: int  # the spins or bonds that must all agree, over all lanes
@@ -36,9 +36,10 @@ class ChainEngine:
     # A smaller model to run the pilots on, and by what factor its chains meet sooner.
     stand_in: Callable[[], tuple["ChainEngine", float]] | None = None
     _measured: int | None = None
-    _groups: int = 0  # that were made with a guessed length
+    _groups: int = 0  # the groups drawn so far with a guessed length
 
     def block_for(self, meeting: float, pilots: int = _MOST_PILOTS) -> float:
+        """Return the sweeps in a first block, for chains that meet in `meeting` on average."""
         # The meeting time has a Gumbel law, with a spread of about its mean over log(sites). A
         # block that fails costs two more, so it pays to pass the mean by several spreads, and by
         # more when few pilots have measured it.
@@ -50,9 +51,10 @@ class ChainEngine:
         return math.ceil(self.block_for(meeting)) if meeting else _BLIND_BLOCK
 
     def _guess_for(self, draws: int) -> int:
-        """Fewer draws than lanes meet sooner, as the time grows with the log of their sites."""
+        """Return a first block's length without pilots. It is shorter for a partial group."""
         if draws >= self.group:
             return self.guessed_block
+        # The meeting time grows with the log of the number of sites.
         sites = self.sites * draws / self.group
         return math.ceil(self.guessed_block * math.log(sites + 100) / math.log(self.sites + 100))
 
@@ -60,7 +62,7 @@ class ChainEngine:
         return self.guessed_block * self.sweep_nanoseconds / self.group
 
     def first_block(self, span: Span) -> int:
-        """The first block's length, which pilots find once for a model. They stop with `span`."""
+        """Return the first block's length, measured once by pilots that stop if `span` does."""
         if (length := self._measured) is None:
             if self.stand_in is None:
                 length = self._measure(span.aside(PILOT_KEY, 0, 0))
@@ -102,7 +104,7 @@ class ChainEngine:
 
 
 def most_sweeps(engine: ChainEngine, rival_nanoseconds: float = math.inf) -> int:
-    """The sweeps past which a pilot gives up, as it costs too much or a rival's draw is cheaper."""
+    """Return the sweeps past which a pilot gives up, as too costly or slower than a rival."""
     sweep = engine.sweep_nanoseconds
     patient = min(PATIENT_SWEEPS, NOTICEABLE / sweep)
     limit = max(PILOT_PATIENCE / sweep, patient, engine.least_pilot)
@@ -118,10 +120,10 @@ class Pilot:
     def __init__(self, engine: ChainEngine) -> None:
         self._engine = engine
         self._chains = engine.chains(Span(PILOT_KEY, 0, 0))
-        self.sweeps = 0  # that have not been enough
+        self.sweeps = 0  # the sweeps made so far without the chains meeting
 
     def run(self, limit: int) -> bool:
-        """Go on up to `limit` sweeps, and say whether the chains met."""
+        """Continue to at most `limit` sweeps in all, and return whether the chains met."""
         self._engine.pilot_sweeps = self._chains.meeting_time(0, limit, self.sweeps) or 0
         if not self._engine.pilot_sweeps:
             self.sweeps = limit

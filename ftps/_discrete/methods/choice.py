@@ -33,7 +33,7 @@ _FEW = 4  # components that are taken one by one
 
 
 def choose(system: System, name: str, limits: Limits) -> tuple[Plan, Engine]:
-    """The plan and the engine of the method `name`, which may be "auto"."""
+    """Return the plan and the engine that sample `system` by the method `name`, or by "auto"."""
     methods = ALL_METHODS if name == "auto" else [BY_NAME[name]]
     for method in methods:
         if method.rule is not None and (found := method.rule(system, name != "auto", limits)):
@@ -55,7 +55,7 @@ def choose(system: System, name: str, limits: Limits) -> tuple[Plan, Engine]:
 
 @dataclass(frozen=True, eq=False)
 class _Share:
-    """Some whole components of a model."""
+    """A set of whole components of a model, for which one method is to be chosen."""
 
     system: System
     columns: NDArray[np.intp]  # of its nodes, in the model's draws
@@ -76,7 +76,7 @@ class _Share:
 
     @property
     def claims(self) -> int:
-        """How many of its components may need large tables. The easy ones count as one."""
+        """The number of its components that may need large tables. Easy ones count as one."""
         return self.count if self.kinds[0] else 1
 
     def subset(self, chosen: NDArray[np.bool_]) -> "_Share":
@@ -88,11 +88,11 @@ class _Share:
 
 
 class _Divider:
-    """Gives many like components one method where that serves, and halves them where not."""
+    """Assigns methods to sets of similar components, halving any set that no one method suits."""
 
     def __init__(self, methods: list[Method], limits: Limits) -> None:
         self._methods, self._limits = methods, limits
-        self._cells = limits.table_cells  # that are left
+        self._cells = limits.table_cells  # the table cells that no part has yet taken
         self._hard = 0.0  # components that have needed a contest of their own
 
     def divide(self, whole: _Share) -> list[Part]:
@@ -126,6 +126,7 @@ class _Divider:
         return parts
 
     def _serves_all(self, share: _Share, contest: Contest) -> bool:
+        """Run a short contest, and return whether its best offer suits the whole share."""
         items = share.system.extent.items
         is_bulk = share.count > _FEW or not share.kinds[0]
         trial = _ASKED_BULK_TRIAL if contest.asked else _BULK_TRIAL

@@ -11,7 +11,7 @@ from ftps._graphs.traversal import components
 
 
 class Components(NamedTuple):
-    labels: NDArray[np.int32]  # the component of each node; the rest have an entry for each
+    labels: NDArray[np.int32]  # each node's component; the other arrays are by component
     sizes: NDArray[np.intp]
     is_easy: NDArray[np.bool_]  # whether it is small or has one cycle at most, so tables are tiny
     strengths: NDArray[np.float64]  # of its links, summed
@@ -26,5 +26,5 @@ class Components(NamedTuple):
 
     @property
     def are_several(self) -> bool:
-        """Whether more than one has a link. A lone node is no trouble to any method."""
+        """Whether more than one component has a link. Lone nodes trouble no method."""
         return int(np.count_nonzero(self.sizes > 1)) > 1

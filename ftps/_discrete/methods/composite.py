@@ -17,7 +17,7 @@ _MOST_CELLS = 2**22  # of the draws in hand
 
 
 class Part(NamedTuple):
-    """Some whole components of a model, with the engine that draws them."""
+    """A set of whole components of a model, with the engine that draws them."""
 
     system: System
     columns: NDArray[np.intp]  # of its nodes, in the model's draws
@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
 
 class Composite:
-    """The engine of several parts. A draw's steps and depth are those of its slowest part."""
+    """An engine that joins its parts' draws. A draw's steps and depth are their greatest."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = parts
@@ -76,7 +76,7 @@ def _rebuild(_: System, parts: list[Part]) -> Composite:
 
 
 def join(parts: list[Part]) -> tuple[Plan, Engine]:
-    """The plan takes its name, and its warnings, from the components that cost most."""
+    """Return one plan and engine for all parts, with the name and warnings of the costliest."""
     if len(parts) == 1:
         return parts[0].plan, parts[0].engine
     counts: Counter[str] = Counter()

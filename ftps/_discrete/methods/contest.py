@@ -1,7 +1,7 @@
 """How methods compete for a model.
 
 Every cost here is in the nanoseconds of costs.py. They are counted and never timed, and
-trials use a fixed key, so the outcome depends on the model alone.
+pilots use a fixed key, so the outcome depends on the model alone.
 """
 
 import heapq
@@ -34,7 +34,7 @@ _UNITS = (
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """What a method could do for a model, and at what cost."""
+    """A method's proposal to sample a model: its costs, and a function that builds the engine."""
 
     draw: float  # the cost of one draw
     finish: Callable[[], tuple[Plan, Engine]]
@@ -68,7 +68,7 @@ class Method:
 
 
 class Contest:
-    """Runs the methods' trials in turns, always the one that will then have cost least."""
+    """Chooses a method by stepping through their trials, the least total cost going next."""
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class Contest:
 
     @property
     def cost_to_beat(self) -> float:
-        """The cost of the best offer's set-up and of the draws that it is taken to serve."""
+        """The best offer's cost for set-up and `limits.draws` draws, or inf if there is none."""
         return math.inf if self.best is None else self._total(self.best)
 
     def _total(self, offer: Offer) -> float:
@@ -102,9 +102,9 @@ class Contest:
         return self.best is not None or self._last_resort is not None
 
     def affords(self, cost: float) -> bool:
-        """Whether a step that may come to nothing is cheap beside the best offer.
+        """Return whether a step that may come to nothing is cheap beside the best offer.
 
-        It may cost a few draws, or more of them while they take a mere instant.
+        It may cost as much as a few draws, or as many more as a user would not notice.
         """
         if self.best is None:
             return True
@@ -127,7 +127,7 @@ class Contest:
         self._findings[self._running] = finding
 
     def run(self, until: float = math.inf) -> None:
-        """Take the steps that keep each trial's cost within `until`."""
+        """Advance the trials until any next step would take its trial's cost past `until`."""
         while self._queue and self._queue[0][0] <= until and not self.is_settled:
             spent, self._running, trial = heapq.heappop(self._queue)
             try:
@@ -139,10 +139,11 @@ class Contest:
                 self.report(f"method={method.name!r} {method.refusal}, as {error}")
 
     def close(self) -> None:
-        """Free what the unfinished trials hold."""
+        """Drop the unfinished trials, which frees their memory."""
         self._queue.clear()
 
     def finish(self) -> tuple[Plan, Engine]:
+        """Run the remaining trials, and return the plan and the engine of the best offer."""
         self.run()
         self.close()
         findings = "; ".join(finding for _, finding in sorted(self._findings.items()))
@@ -162,7 +163,7 @@ class Contest:
 
 
 def duration(nanoseconds: float) -> str:
-    """A cost in words, such as "3 hours", for a message."""
+    """Return a cost in words, such as "3 hours", for a message."""
     seconds = nanoseconds / 1e9
     for unit, length in _UNITS:
         if seconds >= 2 * length:
@@ -171,7 +172,7 @@ def duration(nanoseconds: float) -> str:
 
 
 def rough(number: float) -> str:
-    """A number to two digits, for a message."""
+    """Return a number as text with at most two significant digits, for a message."""
     if number >= 1e7:
         return f"{number:.0e}".replace("e+0", "e").replace("e+", "e")
     return f"{float(f'{number:.2g}'):,.10g}"

@@ -33,7 +33,7 @@ _CACHED_NODES, _CACHED_MEMBERS = 100_000, 50_000
 
 
 def lattice_sweep(lines: int, cases: int) -> float:
-    """A line also draws its uniforms and reads its neighbours, which is worth 2.5 cases."""
+    """Return a sweep's cost. Each line's uniforms and neighbours cost as much as 2.5 cases."""
     return 1.5 * SWEEP_START + LATTICE_CASE * lines * (cases + 2.5)
 
 
@@ -51,7 +51,7 @@ def colour_graph_sweep(nodes: int, edges: int, q: int) -> float:
 
 
 def factor_sweep(states: int, members: int, leads: int) -> float:
-    """`leads` counts the entries of the kernel's own tables."""
+    """Return a sweep's cost. `leads` is the number of entries in the kernel's own tables."""
     each = 1 if members < _CACHED_MEMBERS else 7.5
     return SWEEP_START + FACTOR_MEMBER * (2 * states + each * members + 0.06 * leads)
 
@@ -61,12 +61,12 @@ def loop_sweep(bonds: int) -> float:
 
 
 def contraction_sweep(bonds: int, busy_share: float) -> float:
-    """`busy_share` is roughly the share of bonds that are often open."""
+    """Return a sweep's cost. `busy_share` is roughly the share of bonds that are often open."""
     return SWEEP_START + bonds * (IDLE_BOND + math.sqrt(busy_share) * CONTRACTED_BOND)
 
 
 def least_cluster_draw(nodes: int) -> float:
-    """No model's bonds meet in fewer than about eight updates for each node."""
+    """Return a lower bound on a draw's cost: the chains need about eight updates per node."""
     return 100 / 13 * LOOP_BOND * nodes
 
 
@@ -79,5 +79,5 @@ def tightening_pass(entries: float, parts: float) -> float:
 
 
 def order_search(nodes: int, visits: float) -> float:
-    """A node's place in the search's queue is worth 160 visits."""
+    """Return the cost of a search for an order. Queueing a node costs as much as 160 visits."""
     return PYTHON_STEP + ORDER_VISIT * (160 * nodes + visits)

@@ -12,11 +12,11 @@ _T = TypeVar("_T")
 
 
 class NoExactAnswer(ValueError):
-    """No method can solve the model."""
+    """Raised when no method can answer a question about the model exactly."""
 
 
 class Solvers:
-    """The solvers of one model. That of `method`, which made `engine`, is asked first."""
+    """The exact solvers of one model. That of `method`, which made `engine`, is asked first."""
 
     def __init__(
         self, system: System, limits: Limits, method: str = "", engine: Engine | None = None
@@ -25,6 +25,7 @@ class Solvers:
         self._solvers = [each.solver(system, limits, engine) for each in methods if each.solver]
 
     def ask(self, question: Callable[[Solver], _T]) -> _T:
+        """Return `question(solver)` for the first solver that applies to the model."""
         obstacles = []
         for solver in self._solvers:
             try:

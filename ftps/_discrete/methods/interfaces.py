@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from ftps._core import Span
 from ftps._discrete.systems.system import System
 
-PILOT_KEY = (0x66747073, 0x70696C6F74)  # of every run that only informs a choice
+PILOT_KEY = (0x66747073, 0x70696C6F74)  # of every pilot: a run that only informs a choice
 
 
 class NotApplicable(ValueError):
-    """A method cannot serve this model. The message is a clause that follows the word "as"."""
+    """Raised when a method cannot serve a model. The message is a clause to follow "as"."""
 
 
 class Engine(Protocol):
@@ -29,7 +29,7 @@ class Engine(Protocol):
         """The number of threads that can share one draw."""
 
     def fill(self, span: Span, out: NDArray[Any]) -> None:
-        """Make the span's draws: a row each, of the system's `dtype`."""
+        """Write the span's draws into `out`, one in each row, in the system's `dtype`."""
 
 
 @runtime_checkable
@@ -46,7 +46,7 @@ class BoundedEngine(Protocol):
 
 @dataclass(eq=False)
 class Plan:
-    """All that it takes to rebuild an engine, on a worker say, without choosing again."""
+    """A record of the chosen method, from which a worker can rebuild the engine directly."""
 
     method: str
     reason: str  # why it was chosen, for `repr`
@@ -60,19 +60,19 @@ class Plan:
 
 
 class Solver(Protocol):
-    """A method's exact answers for one model. Each raises `NotApplicable` if it has none."""
+    """A method's exact answers for one model. A call raises `NotApplicable` if it has none."""
 
     def log_partition(self) -> float: ...
 
     def marginals(self) -> NDArray[np.float64]:
-        """A row for each node, with the chance of each state up to the last that can occur."""
+        """Return a row for each node, with the chance of each state up to the last possible."""
 
     def second_moments(self) -> NDArray[np.float64]:
-        """E[x_i x_j] for all pairs of nodes of a `SpinSystem`."""
+        """Return the matrix of E[x_i x_j] over all pairs of nodes of a `SpinSystem`."""
 
 
 class Allowance(NamedTuple):
-    """What may be spent on a bound whose chance of acceptance is to be measured."""
+    """The budget for an upper bound on Z whose chance of acceptance is to be measured."""
 
     setup: float  # nanoseconds to find it
     draw: float  # nanoseconds for each accepted proposal
@@ -82,7 +82,7 @@ class Allowance(NamedTuple):
 
 @dataclass(eq=False)
 class Batch:
-    """Rows to complete, which are the next draws of a span."""
+    """The rows that `impute` is completing, which are the next draws of a span."""
 
     span: Span
     fixed: NDArray[np.int32]  # each variable's state number, or -1
@@ -97,7 +97,7 @@ class RowFiller(Protocol):
 
     @property
     def failure_nanoseconds(self) -> float:
-        """What it costs to find that a row is too hard; 0 if a row's cost is known beforehand."""
+        """The cost of finding that a row is too hard, or 0 if its cost is known beforehand."""
 
     def fill(self, batch: Batch, wanted: NDArray[np.bool_], most_nanoseconds: float) -> None:
-        """Complete those of the `wanted` rows that suit it. Which do must not depend on the key."""
+        """Complete the `wanted` rows that suit this method, a set that the key must not affect."""

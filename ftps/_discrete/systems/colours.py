@@ -1,4 +1,4 @@
-"""A Potts model's numbers."""
+"""The numbers that define a Potts model, apart from any way of sampling it."""
 
 import math
 from collections.abc import Iterator
@@ -58,9 +58,9 @@ class ColourSystem:
         return float(max(of_bonds.max(initial=0), of_fields.max(initial=0)))
 
     def _lowered_field(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The field less each node's best entry, and those entries.
+        """Return the field minus each node's best entry, and those best entries.
 
-        What the colours share must go before any product or sum, or it would round the rest.
+        What the colours share is removed before any product or sum, or it would round the rest.
         """
         field = np.atleast_1d(self.field)
         best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
@@ -71,9 +71,9 @@ class ColourSystem:
         return bool(self.field.min() == -np.inf)
 
     def penalties(self) -> Iterator[NDArray[np.float64]]:
-        """For each colour in turn, what its field costs a node beside the node's best colour.
+        """Yield, for each colour, the nodes' log weights from the field, relative to their best.
 
-        That is 0 or less, and -inf for a colour that the node is fixed not to have.
+        A value is 0 or less. It is -inf where the node is fixed at another colour.
         """
         field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q))
         best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
@@ -107,7 +107,7 @@ class ColourSystem:
         constant = self.beta * float(np.broadcast_to(best, nodes).sum())
         pairs = np.zeros((graph.edge_count, q * q))
         pairs[:, :: q + 1] = strengths[:, None]
-        if not prunes:  # which would see to the peaks itself, and only after the evidence
+        if not prunes:  # pruning lowers each peak to 0 itself, after applying the evidence
             pairs -= np.maximum(strengths, 0)[:, None]
             constant += float(np.maximum(strengths, 0).sum())
         codes = np.tile(np.arange(q, dtype=np.int32), graph.size)
@@ -133,7 +133,7 @@ class ColourSystem:
         return graph.edges, np.abs(graph.weights)
 
     def detached(self) -> "ColourSystem":
-        """The same law on a Graph, with the bonds of fixed nodes turned into fields."""
+        """Return the same law on a `Graph`, with the bonds of fixed nodes turned into fields."""
         graph, field = self.layout.listed(), self.field
         if self.fixed is not None:
             field = np.full((graph.size, self.q), self._lowered_field()[0])
@@ -160,7 +160,7 @@ class ColourSystem:
         return ColourSystem(graph, self.q, field, self.beta, fixed), None
 
     def spins(self) -> SpinSystem | None:
-        """With two colours and no hard bond, the same law as an Ising model."""
+        """Return the same law as an Ising model, or None if q > 2 or a coupling is -inf."""
         if self.q > 2 or self.layout.weights.min(initial=0) == -np.inf:
             return None
         field = np.broadcast_to(self.field, (*self.field.shape[:-1], 2))
@@ -173,7 +173,7 @@ class ColourSystem:
         return SpinSystem(self.layout, tilt, self.beta / 2, (-1.0, 1.0), (0, 1), fixed)
 
     def energy(self, states: NDArray[Any]) -> NDArray[np.float64]:
-        """Of states with shape (count, size)."""
+        """Return the energy of each row of `states`, which has shape (count, size)."""
         sums = self.layout.edge_sums(states, np.equal)
         if self.field.any():
             field = np.broadcast_to(self.field, (self.layout.size, self.q))

@@ -1,4 +1,4 @@
-"""A factor graph's numbers, and the two-state pairwise models among them."""
+"""The numbers that define a factor graph, and their conversion to an Ising model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ _LARGEST_SPIN_LOG = 1e3  # couplings are differences of logs, which must not los
 
 @dataclass(frozen=True, eq=False)
 class FactorSystem:
-    """A `System` of any factors."""
+    """A `System` whose law is a product of arbitrary factors."""
 
     tables: Factors  # pruned
     dtype: np.dtype[Any]
@@ -71,7 +71,7 @@ class FactorSystem:
         return FactorSystem(tables, np.min_scalar_type(-1 - int(tables.codes.max()))), None
 
     def spins(self) -> SpinSystem | None:
-        """The same law as an Ising model with values 0 and 1, if it is one."""
+        """Return the same law as an Ising model with values 0 and 1, or None if it is not one."""
         tables, scopes = self.tables, self.tables.scopes
         arities = np.diff(scopes.starts)
         if self.dtype.itemsize > 1 or tables.codes.max() > 1 or arities.max(initial=0) > 2:

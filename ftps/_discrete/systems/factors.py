@@ -14,7 +14,7 @@ _STRONGEST = 20.0  # a log weight this far below the peak binds as a zero does
 
 
 class Impossible(ValueError):
-    """No state has any weight. `factor` is one that shows it, if any single one does."""
+    """Raised when every state has weight 0. `factor` is one that shows it alone, or None."""
 
     def __init__(self, factor: int | None = None) -> None:
         super().__init__("no state of the model has a weight above 0")
@@ -22,14 +22,14 @@ class Impossible(ValueError):
 
 
 def starts_of(lengths: Any) -> NDArray[np.int64]:
-    """Where each of some consecutive stretches starts, and where the last ends."""
+    """Return the start of each of some consecutive stretches, and then the end of the last."""
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
 
 
 def _stretches(starts: NDArray[np.int64], chosen: NDArray[Any]) -> tuple[NDArray[np.int64], Any]:
-    """The starts of the chosen stretches once packed together, and the index that packs them."""
+    """Return the chosen stretches' starts once packed together, and the index that packs them."""
     lengths = starts[chosen + 1] - starts[chosen]
     packed = starts_of(lengths)
     return packed, np.arange(packed[-1]) + np.repeat(starts[chosen] - packed[:-1], lengths)
@@ -37,7 +37,7 @@ def _stretches(starts: NDArray[np.int64], chosen: NDArray[Any]) -> tuple[NDArray
 
 @dataclass(frozen=True, eq=False)
 class Scopes:
-    """Which variables each factor holds: those of factor f are members[starts[f]:starts[f + 1]]."""
+    """The variables of each factor. Those of factor f are members[starts[f]:starts[f + 1]]."""
 
     sizes: NDArray[np.int32]  # the number of states of each variable
     starts: NDArray[np.int64]
@@ -48,7 +48,7 @@ class Scopes:
     def pairwise(
         cls, sizes: NDArray[np.int32], singles: NDArray[Any], edges: NDArray[np.int32]
     ) -> "Scopes":
-        """A factor for each of the nodes `singles`, and then one for each edge."""
+        """Return the scopes of a factor for each node in `singles`, and then for each edge."""
         pair_starts = len(singles) + 2 * np.arange(len(edges) + 1)
         members = np.concatenate([singles, edges.ravel()], dtype=np.int32)
         return cls(sizes, np.concatenate([np.arange(len(singles)), pair_starts]), members)
@@ -63,11 +63,11 @@ class Scopes:
 
     @property
     def owners(self) -> NDArray[np.int64]:
-        """The factor of each of `members`."""
+        """The factor to which each entry of `members` belongs."""
         return np.repeat(np.arange(self.count), np.diff(self.starts))
 
     def holders(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """`starts` and `members` the other way round: the factors that hold each variable."""
+        """Return the factors that hold each variable, laid out like `starts` and `members`."""
         held = np.bincount(self.members, minlength=len(self.sizes))
         return starts_of(held), self.owners[np.argsort(self.members, kind="stable")]
 
@@ -86,9 +86,9 @@ class Leaves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """A state's log weight is `constant` plus an entry of each factor's table.
+    """A model's tables. A state's log weight is `constant` plus one entry from each.
 
-    The methods need them as `pruned` leaves them: no log is above 0, and no factor is empty or
+    The methods need the form that `pruned` returns: no log is above 0, and no factor is empty or
     holds a variable of one state.
     """
 
@@ -104,14 +104,14 @@ class Factors:
 
     @cached_property
     def strengths(self) -> NDArray[np.float64]:
-        """Roughly how far each factor is from constant."""
+        """The range of each factor's log weights, with those below -`_STRONGEST` clipped."""
         if not self.scopes.count:
             return np.empty(0)
         logs, starts = np.maximum(self.logs, -_STRONGEST), self.table_starts[:-1]
         return np.asarray(np.maximum.reduceat(logs, starts) - np.minimum.reduceat(logs, starts))
 
     def entries_at(self, states: NDArray[Any]) -> NDArray[np.float64]:
-        """For each row of state numbers, the log that each factor gives it."""
+        """Return the log weight that each factor (column) gives each row of state numbers."""
         scopes, arities = self.scopes, np.diff(self.scopes.starts)
         entries = np.zeros((len(states), scopes.count), np.int64)
         for axis in range(arities.max(initial=0)):
@@ -121,10 +121,10 @@ class Factors:
         return self.logs.take(entries + self.table_starts[:-1])
 
     def pruned(self, allowed: NDArray[np.bool_]) -> "Factors":
-        """The same law given the `allowed` states, laid out as `codes`, in smaller tables.
+        """Return the law given the `allowed` states (a flag for each code), in smaller tables.
 
-        States that can be shown to have no weight go too, and so do variables that a factor
-        depends on only through a term of their own.
+        States that can be shown to have no weight are dropped too. A variable leaves any factor
+        that depends on it only through a term of its own.
 
         Raises:
             Impossible: if that leaves no state.
@@ -157,7 +157,7 @@ class Factors:
         return Leaves(variables, others, slack <= rounding)
 
     def restricted(self, variables: NDArray[np.intp]) -> "Factors":
-        """The factors of whole components, whose `variables` are numbered anew."""
+        """Return the factors of `variables`, which form whole components and are renumbered."""
         scopes = self.scopes
         number = np.full(len(scopes.sizes), -1, np.int32)
         number[variables] = np.arange(len(variables))

@@ -11,7 +11,7 @@ MOST_LOSS = 1e8  # which a double holds to within 1e-8
 
 
 class Imprecise(ValueError):
-    """The model's huge terms conflict."""
+    """Raised when a model's huge terms conflict, so that doubles would lose its small ones."""
 
 
 def check_loss(loss: float) -> None:

@@ -16,7 +16,7 @@ cdef double RELATIVE_ROUNDING = 2.3e-16, MOST_ROUNDING = 1e-13
 
 
 cdef class Flat:
-    """The arrays of `Factors`, and for each variable the factors that hold it."""
+    """A base class that holds the arrays of `Factors`, and the factors of each variable."""
 
     cdef const int32_t[::1] sizes, members
     cdef const int64_t[::1] starts, table_starts, holder_starts, holders
@@ -49,7 +49,10 @@ cdef inline void count_up(int32_t* digits, const int32_t* sizes, int axes) noexc
 
 @cython.final
 cdef class Pruner(Flat):
-    """`allowed` has a flag for each state of each variable, laid out as `Factors.codes`."""
+    """Removes the states of no weight from a model's factors, and shrinks their tables.
+
+    `allowed` has a flag for each state of each variable, laid out as `Factors.codes`.
+    """
 
     cdef uint8_t[::1] allowed
     cdef const int64_t[::1] state_starts
@@ -122,10 +125,10 @@ cdef class Pruner(Flat):
         return None if possible else factor
 
     def cut(self, const int32_t[::1] new_sizes):
-        """The factors over the allowed states, each without the variables that separate from it.
+        """Restrict the factors to the allowed states, and split off variables that separate.
 
-        Returns (arities, members, logs) for those that keep two variables or more; the sum of all
-        the rest for each allowed state of each variable; and a constant for each factor.
+        Returns (arities, members, logs) of the factors that keep two variables or more; the summed
+        one-variable terms, for each allowed state of each variable; and a constant for each factor.
         """
         cdef int64_t[::1] single_starts = np.concatenate([[0], np.cumsum(new_sizes)])
         cdef double[::1] singles = np.zeros(single_starts[new_sizes.shape[0]])
@@ -171,6 +174,7 @@ cdef class Pruner(Flat):
 
 
 cdef double lower_to_zero(double* table, int64_t size) noexcept nogil:
+    """Subtract the table's greatest entry from every entry, and return it."""
     cdef double peak = -INFINITY
     cdef int64_t entry
     for entry in range(size):
@@ -183,9 +187,10 @@ cdef double lower_to_zero(double* table, int64_t size) noexcept nogil:
 cdef bint separate(
     double* table, int64_t size, int64_t states, int64_t inner, double* single
 ) noexcept nogil:
-    """If the table is a term in one axis plus a table of the others, split it so.
+    """Try to split a table into a term in one axis plus a table of the rest; return success.
 
-    The axis has `states` and the stride `inner`. The table's peak is 0, and so is each piece's.
+    The term is added to `single`, and the smaller table overwrites `table`. The axis has length
+    `states` and stride `inner`. The table's peak is 0, and so is each piece's.
     """
     cdef int64_t entry, state, best = 0, kept = 0
     cdef double own, rest
@@ -216,12 +221,14 @@ cdef bint separate(
 
 @cython.final
 cdef class LeafFinder(Flat):
-    """A leaf is a variable in one factor, whose sum over it is all but constant: an unobserved
-    childless node of a Bayesian network. It can be drawn last, and joins up nothing.
+    """Finds leaves: variables in only one factor, whose sum over them is nearly constant.
+
+    An unobserved childless node of a Bayesian network is one. A leaf can be drawn last, and summing
+    it out does not link its neighbours.
     """
 
     cdef double _slack(self, int64_t factor, int32_t variable) noexcept nogil:
-        """The log of the factor's greatest sum over `variable`, less that of its least."""
+        """Return the log of the ratio of the factor's greatest to least sum over `variable`."""
         cdef int64_t place = self.starts[factor + 1] - 1, inner = 1, states = self.sizes[variable]
         cdef int64_t first = self.table_starts[factor], row, state
         cdef double total, least = INFINITY, most = 0
@@ -238,8 +245,9 @@ cdef class LeafFinder(Flat):
         return log(most / least)
 
     def peel(self, double most_each, double most_in_all):
-        """Leaves, each given the removal of those before it; which factors remain; and the
-        greatest slack of any leaf.
+        """Remove leaves one by one, within limits on each one's `_slack` and on the total.
+
+        Returns the leaves in that order, a flag for each remaining factor, and the greatest slack.
         """
         cdef int64_t[::1] held = np.diff(self.holder_starts)
         cdef int64_t[::1] queue = np.resize(np.flatnonzero(np.equal(held, 1)), held.shape[0])
@@ -319,7 +327,7 @@ cdef class Screen:
         return self.logs[self.table_starts[factor] + entry] > -INFINITY
 
     def positions(self, const int32_t[:, ::1] fixed):
-        """Rows of positions, -1 where missing; and whether each row may be possible."""
+        """Return each code's position (-1 if missing), and whether each row may be possible."""
         cdef int32_t[:, ::1] rows = np.zeros((fixed.shape[0], fixed.shape[1]), np.int32)
         cdef uint8_t[::1] passes = np.zeros(fixed.shape[0], np.uint8)
         cdef int64_t row, index

@@ -1,4 +1,4 @@
-"""An Ising model's numbers, apart from any way of sampling it."""
+"""The numbers that define an Ising model, apart from any way of sampling it."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class SpinSystem:
 
     @property
     def is_symmetric_lattice(self) -> bool:
-        """A lattice with no field and no fixed site."""
+        """Whether the model is a lattice with no field and no fixed site."""
         if self.layout.lattice is None or self.fixed is not None:
             return False
         return not (self.field.any() if self.field.ndim else float(self.field))
@@ -87,13 +87,13 @@ class SpinSystem:
         return float(max(of_bonds.max(initial=0), of_fields.max()))
 
     def fixed_values(self) -> NDArray[np.float64]:
-        """The value of each fixed node, and 0 for the others."""
+        """Return the value of each fixed node, and 0 for each free one."""
         if self.fixed is None:
             return np.zeros(self.size)
         return np.array([*self.values, 0.0])[self.fixed]
 
     def detached(self) -> SpinSystem:
-        """The same law on a Graph, with the bonds of fixed nodes turned into fields."""
+        """Return the same law on a `Graph`, with the bonds of fixed nodes turned into fields."""
         graph = self.layout.listed()
         edges, weights, size = graph.edges, graph.weights, self.size
         field = self.field if self.field.ndim else np.full(size, self.field)
@@ -117,7 +117,7 @@ class SpinSystem:
         )
 
     def with_forced_nodes(self) -> SpinSystem:
-        """The same law, with each node fixed that no state of its neighbours could turn.
+        """Return the same law, fixing each node that no state of its neighbours could flip.
 
         A huge field that outweighs huge couplings would otherwise count as a conflict with them.
         """
@@ -137,9 +137,9 @@ class SpinSystem:
         return system
 
     def _from_origin(self) -> SpinSystem:
-        """The same law and partition function, with large, close values moved to start at 0.
+        """Return the same law and partition function, with large, close values shifted to 0.
 
-        Their products would otherwise round away their differences.
+        The first value becomes 0, as products of the values would round away their difference.
         """
         origin, top = self.values
         if min(abs(origin), abs(top)) <= abs(top - origin):
@@ -157,7 +157,7 @@ class SpinSystem:
         )
 
     def _fields_beside(self, graph: Graph, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Each node's field plus the pulls of its neighbours in `state`, which may cancel."""
+        """Return each node's field plus sum of J_ij state_j, accurately even if terms cancel."""
         field = self.field if self.field.ndim else np.full(self.size, self.field)
         weights = np.where(graph.weights > -np.inf, graph.weights, 0)
         if self.largest_interaction < 1e16 * MOST_LOSS:  # twice a double's digits are enough
@@ -171,7 +171,7 @@ class SpinSystem:
         return np.array(sums, float)
 
     def in_unit_spins(self) -> SpinSystem:
-        """The same law on a Graph at beta 1, with the values -1 and 1."""
+        """Return the same law on a `Graph` at beta 1, with the values -1 and 1."""
         graph = self.layout.listed()
         middle = (self.values[0] + self.values[1]) / 2
         reach = (self.values[1] - self.values[0]) / 2
@@ -184,13 +184,13 @@ class SpinSystem:
         return SpinSystem(graph, self.beta * reach * field, 1, (-1, 1), self.codes, self.fixed)
 
     def with_infinities(self, field: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`field`, with an infinite one in place of each fixed node's."""
+        """Return `field`, with -inf or inf for each node fixed at the first or second value."""
         if self.fixed is None:
             return field
         return np.where(self.fixed < 0, field, np.copysign(np.inf, self.fixed - 0.5))
 
     def _skeleton(self, graph: Graph) -> tuple[Scopes, NDArray[np.int64], NDArray[np.int32]]:
-        """The scopes, table starts and codes of `factors`, given the detached graph."""
+        """Return the scopes, table starts and codes of `factors`, given the detached graph."""
 
         def find() -> tuple[Scopes, NDArray[np.int64], NDArray[np.int32]]:
             sizes = np.full(self.size, 2, np.int32)
@@ -238,7 +238,11 @@ class SpinSystem:
         return replace(whole, layout=graph, field=whole.field[nodes], fixed=fixed), None
 
     def spins(self) -> SpinSystem:
-        """With each repulsion of two nodes from the value 0 no stronger than makes it certain."""
+        """Return the same law in a form that rounds less, with large, close values shifted.
+
+        If one value is 0, huge negative couplings are capped at a strength that still keeps both
+        ends from taking the other value at once.
+        """
         weights, value = self.layout.weights, sum(self.values)
         if 0 not in self.values or self.beta <= 0:
             return self._from_origin()
@@ -252,12 +256,12 @@ class SpinSystem:
         return replace(self, layout=self.layout.weighted(np.maximum(weights, -strongest)))
 
     def energy(self, states: NDArray[Any]) -> NDArray[np.float64]:
-        """Of states with shape (count, size)."""
+        """Return the energy of each row of `states`, which has shape (count, size)."""
         linear = states @ np.broadcast_to(self.field, self.size) if self.field.any() else 0.0
         return 0.0 - self.layout.edge_sums(states, np.multiply) - linear
 
 
 def spins_of(system: System) -> SpinSystem | None:
-    """The same law as an Ising model, if it is one."""
+    """Return the same law as an Ising model, or None if it is not one."""
     spins: SpinSystem | None = system.spins()
     return spins

@@ -1,4 +1,4 @@
-"""What a method may ask of a model."""
+"""The `System` protocol, which lists what a sampling method may ask of a model."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +9,7 @@ from ftps._discrete.systems.factors import Factors, Leaves, Scopes
 
 
 class Extent(NamedTuple):
-    """How large a model is. It costs next to nothing to find."""
+    """Several measures of a model's size, all of which cost next to nothing to find."""
 
     nodes: int
     free: int  # the nodes with more than one possible state
@@ -25,38 +25,43 @@ class Extent(NamedTuple):
 
 
 class System(Protocol):
-    """A model's numbers, apart from any way of sampling it."""
+    """The numbers that define a model's distribution, apart from any way of sampling it."""
 
     @property
     def extent(self) -> Extent: ...
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """Of the integers that an engine writes for the nodes."""
+        """The integer type in which an engine writes the nodes' states."""
 
     @property
     def largest_interaction(self) -> float:
-        """Roughly, the most that a finite term which could conflict with another can cost."""
+        """A rough bound on the log weight at stake in a finite term that could oppose another."""
 
     def greatest_loss(self, draws: NDArray[Any]) -> float:
-        """The most that any of the draws falls short of the best of one term, in log weight."""
+        """Return the most by which any draw falls short of a term's best log weight."""
 
     def scopes(self) -> Scopes:
-        """Those of `factors`, without the cost of the tables."""
+        """Return the variables of each factor, as in `factors`, without building the tables."""
 
     def factors(self) -> Factors: ...
 
     def leaves(self, scopes: Scopes, exact: bool) -> Leaves:
-        """Unless `exact`, they may include some whose factors are slightly off."""
+        """Return the variables that can be drawn last, each from its only factor.
+
+        Such a factor's sum over the variable is constant. Unless `exact`, the sum may vary
+        slightly, as it does when a file has rounded its probabilities.
+        """
 
     def spins(self) -> Any:
-        """For `spins.spins_of`."""
+        """Return the same law as a `SpinSystem`, or None. `spins.spins_of` adds the type."""
 
     def links(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-        """Pairs of free nodes, enough to connect all that interact, and how strongly each does."""
+        """Return enough pairs of free nodes to connect all that interact, and their strengths."""
 
     def part(self, nodes: NDArray[np.intp]) -> "tuple[System, NDArray[np.intp] | None]":
-        """A system with the law of whole components, and where in it their `nodes` are.
+        """Return a system with the law of `nodes`, and the positions of those nodes in it.
 
-        `nodes` is ascending. The places are None if the part has those nodes alone.
+        `nodes` is ascending, and makes up whole components. The positions are None if the new
+        system has no other nodes.
         """
