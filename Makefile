@@ -5,13 +5,15 @@ BUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 
 .PHONY: demo test lint docs bench validate sanitize build clean
 .PRECIOUS: $(VENV)/.has-%
+# Packages are installed uncompiled, to save time, so Python must keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(VENV)/.has-build $(VENV)/.has-demo
 	FTPS_BUILD=best $(BUILD)
 	$(BIN)/python examples/demo.py
 
 test: build $(VENV)/.has-test
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(ARGS)
 
 lint: $(VENV)/.has-build $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -29,6 +31,7 @@ bench: build $(VENV)/.has-bench
 
 validate: build $(VENV)/.has-test
 	$(BIN)/python -m validation $(ARGS)
+	$(if $(ARGS),,OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --repeats)
 
 # The checked build gets a copy of the tree, so that the fast one stays in place. Python itself
 # frees little at exit, so leaks are left to the tests that trace allocations.

@@ -57,11 +57,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(names)}; default: all")
     parser.add_argument("--quick", action="store_true", help="fewer rounds, and no large cases")
+    parser.add_argument("--tiny", action="store_true", help="only check that the suites run")
     parser.add_argument("--output", type=Path, default=Path("benchmark-results"))
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(names):
         parser.error(f"no suite named {', '.join(sorted(unknown))}; choose from {', '.join(names)}")
-    settings = Settings(arguments.quick, arguments.output)
+    settings = Settings(arguments.quick or arguments.tiny, arguments.output, arguments.tiny)
     settings.output.mkdir(parents=True, exist_ok=True)
 
     details = machine()

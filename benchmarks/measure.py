@@ -5,14 +5,21 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
 class Settings:
     quick: bool
     output: Path  # a folder for plots and tables
+    tiny: bool = False  # quicker still, only to show that the suites run; the figures mean nothing
+
+    def pick(self, full: _T, quick: _T, tiny: _T) -> _T:
+        """The size or count that suits these settings."""
+        return tiny if self.tiny else quick if self.quick else full
 
 
 @dataclass(frozen=True)

@@ -129,11 +129,11 @@ def unused_flips(draws: int) -> Row:
 def rows(settings: Settings) -> Iterator[Row]:
     for epsilon in (0.2,) if settings.quick else (0.01, 0.2, 0.5, 0.9):
         for c in (2, 5, 10) if settings.quick else (1.1, 2, 5, 10, 100):
-            yield flips_row(c, epsilon, 5e6 if settings.quick else 5e7)
+            yield flips_row(c, epsilon, settings.pick(5e7, 5e6, 1e4))
     for p in (0.4, 0.2, 0.0):
-        yield from time_rows(p, *((100_000, 3) if settings.quick else (500_000, 7)))
-    yield unused_flips(100_000)
-    bits = np.random.default_rng(1).random(1_000_000 if settings.quick else 10_000_000) < 0.3
+        yield from time_rows(p, *settings.pick((500_000, 7), (100_000, 3), (5000, 1)))
+    yield unused_flips(settings.pick(100_000, 100_000, 100))
+    bits = np.random.default_rng(1).random(settings.pick(10**7, 10**6, 1000)) < 0.3
     (seconds,) = race(lambda: ftps.unbias(bits), rounds=3)
     entropy = -len(bits) * (0.3 * math.log2(0.3) + 0.7 * math.log2(0.7))
     yield Row(

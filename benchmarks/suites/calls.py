@@ -65,13 +65,13 @@ def linear(coin: Callable[[], ftps.Coin], constants: Iterator[list[float]], rng:
 
 
 def rows(settings: Settings) -> Iterator[Row]:
-    times, rounds = (200, 3) if settings.quick else (1000, 9)
+    times, rounds = settings.pick((1000, 9), (200, 3), (5, 1))
     numpy = repeated(lambda: np.random.default_rng(1).random(), times)
     upper = np.triu(np.random.default_rng(0).normal(0, 0.3, (10, 10)), 1)
-    network, lattice = ftps.Ising(upper + upper.T), ftps.Ising.lattice((16, 16), beta=0.3)
+    graph, lattice = ftps.Ising(upper + upper.T), ftps.Ising.lattice((16, 16), beta=0.3)
     betas = np.random.default_rng(0)
     for name, call, target in (
-        ("One draw from a built 10-node network", lambda: network.sample(rng=1), 3),
+        ("One draw from a built 10-node graph", lambda: graph.sample(rng=1), 3),
         ("One draw from a built 16x16 lattice, beta 0.3", lambda: lattice.sample(rng=1), 3),
         (
             "Build a 16x16 lattice at a new beta (0.2 to 0.35) and draw once",
@@ -84,11 +84,14 @@ def rows(settings: Settings) -> Iterator[Row]:
         detail = f"{ours / times * 1e6:.0f} us; NumPy {theirs / times * 1e6:.0f}"
         yield Row(name, ours / theirs, "x default_rng(1).random()", detail, at_most=target)
 
-    side = 256 if settings.quick else 2048
+    side = settings.pick(2048, 256, 72)
     samplers = [
         ftps.Ising.lattice((2 * side, 2 * side), beta=1, method="heat_bath"),
         ftps.Ising.lattice((side, side), beta=0.45),
         ftps.Ising.lattice((side // 24,) * 3, beta=0.4, method="cluster"),
     ]
-    worst = max(interrupt_delay(each, after) for each in samplers for after in (0.11, 0.33, 0.7))
-    yield Row("Ctrl-C inside a large draw", worst, "s", "the worst of 9", at_most=0.2)
+    moments = [0.02] if settings.tiny else [0.11, 0.33, 0.7]
+    worst = max(interrupt_delay(each, after) for each in samplers for after in moments)
+    yield Row(
+        "Ctrl-C inside a large draw", worst, "s", f"the worst of {3 * len(moments)}", at_most=0.2
+    )

@@ -13,17 +13,20 @@ critical = partial(ftps.Ising.lattice, beta=rivals.CRITICAL)
 
 @rivals.optional
 def against_swendsen_wang(settings: Settings) -> Iterator[Row]:
-    count, sweeps, rounds = (2, 50, 3) if settings.quick else (8, 200, 7)
-    model = critical((256, 256))
+    count, sweeps, rounds = settings.pick((8, 200, 7), (2, 50, 3), (1, 1, 1))
+    side = settings.pick(256, 256, 16)
+    model = critical((side, side))
     ours, with_set_up, theirs = race(
         partial(model.sample, count),
-        lambda: critical((256, 256)).sample(),
-        rivals.mcising_sweeps(256, rivals.CRITICAL, "swendsen_wang", sweeps),
+        lambda: critical((side, side)).sample(),
+        rivals.mcising_sweeps(side, rivals.CRITICAL, "swendsen_wang", sweeps),
         rounds=rounds,
     )
     ours, theirs, unit = ours / count, theirs / sweeps, "Swendsen-Wang sweeps"
-    detail = f"{ours * 1e9 / 256**2:,.0f} ns a site; mcising {theirs * 1e9 / 256**2:.0f}"
-    yield Row("Critical 256x256 torus: one exact draw", ours / theirs, unit, detail, at_most=25)
+    detail = f"{ours * 1e9 / side**2:,.0f} ns a site; mcising {theirs * 1e9 / side**2:.0f}"
+    yield Row(
+        f"Critical {side}x{side} torus: one exact draw", ours / theirs, unit, detail, at_most=25
+    )
     name = "The same, building the model for that one draw"
     yield Row(name, with_set_up / theirs, unit, f"{with_set_up:.2f} s")
 
@@ -76,13 +79,31 @@ def choice_of_method(settings: Settings) -> Iterator[Row]:
 
     coarse = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0]
     scans = {
-        (128, 128): [0.35, 0.41, 0.42, 0.425, 0.43, 0.435, 0.44, 0.46],
-        (24, 24, 24): [0.15, 0.21, 0.215, 0.22, 0.222, 0.225, 0.23, 0.25],
+        settings.pick((128, 128), (128, 128), (8, 8)): [
+            0.35,
+            0.41,
+            0.42,
+            0.425,
+            0.43,
+            0.435,
+            0.44,
+            0.46,
+        ],
+        settings.pick((24, 24, 24), (24, 24, 24), (4, 4, 4)): [
+            0.15,
+            0.21,
+            0.215,
+            0.22,
+            0.222,
+            0.225,
+            0.23,
+            0.25,
+        ],
     }
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for axes, (shape, near_critical) in zip(figure.subplots(1, 2), scans.items(), strict=True):
         betas = [0.1, 0.4, 1.0] if settings.quick else sorted(coarse + near_critical)
-        costs = [costs_at(shape, beta, 0.02 if settings.quick else 0.1) for beta in betas]
+        costs = [costs_at(shape, beta, settings.pick(0.1, 0.02, 0)) for beta in betas]
         for method, style in (("heat_bath", "C0-"), ("cluster", "C1-"), ("auto", "k.")):
             heights = [1e9 * cost.get(method, math.nan) / math.prod(shape) for cost in costs]
             axes.semilogy(betas, heights, style, label=method)

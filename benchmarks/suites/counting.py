@@ -38,18 +38,19 @@ def permanent(matrix: NDArray[np.float64]) -> ftps.Estimate:
 
 def permanent_rows(settings: Settings) -> Iterator[Row]:
     permanent(np.ones((2, 2)))  # imports SciPy
+    side = settings.pick(200, 200, 10)
     for density in (0.9,) if settings.quick else (0.9, 0.7, 0.5):
-        matrix, found = zeros_and_ones(200, density), []
+        matrix, found = zeros_and_ones(side, density), []
         (seconds,) = race(lambda m=matrix, f=found: f.append(permanent(m)), rounds=3)
         yield Row(
-            f"Permanent of a 200x200 0/1 matrix of density {density}, to 10%",
+            f"Permanent of a {side}x{side} 0/1 matrix of density {density}, to 10%",
             seconds,
             "s",
             f"{found[0].steps:,} proposals, set-up included",
             at_most=FEW_SECONDS,
         )
     overtaken = None
-    for n in range(12, 21 if settings.quick else 27):
+    for n in range(12, settings.pick(27, 21, 15)):
         matrix = zeros_and_ones(n, 0.7)
         exact, ours = race(lambda m=matrix: ryser(m), lambda m=matrix: permanent(m), rounds=3)
         overtaken = None if ours > exact else overtaken or n
@@ -65,11 +66,11 @@ def permanent_rows(settings: Settings) -> Iterator[Row]:
 
 
 def dnf_rows(settings: Settings) -> Iterator[Row]:
-    rng = np.random.default_rng(1)
+    rng, count = np.random.default_rng(1), settings.pick(10_000, 10_000, 50)
     for length in (10,) if settings.quick else (3, 10, 30):
         terms = [
             ((rng.choice(1000, length, replace=False) + 1) * rng.choice([-1, 1], length)).tolist()
-            for _ in range(10_000)
+            for _ in range(count)
         ]
         found: list[ftps.Estimate] = []
         (seconds,) = race(
@@ -77,7 +78,7 @@ def dnf_rows(settings: Settings) -> Iterator[Row]:
             rounds=3,
         )
         yield Row(
-            f"DNF count to 5%: 1,000 variables, 10,000 terms of {length} literals",
+            f"DNF count to 5%: 1,000 variables, {count:,} terms of {length} literals",
             seconds,
             "s",
             f"{found[0].steps:,} proposals, set-up included",

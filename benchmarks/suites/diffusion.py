@@ -59,7 +59,7 @@ def euler(drift: Callable[[Floats], Floats], time: float, steps: int, size: int)
 
 
 def rows(settings: Settings) -> Iterator[Row]:
-    size = 10_000 if settings.quick else 100_000
+    size = settings.pick(100_000, 10_000, 500)
     for drift, build, time, cdf in (
         (np.tanh, tanh_diffusion, TANH_TIME, tanh_cdf),
         (np.sin, sine_diffusion, SINE_TIME, sine_cdf),
@@ -79,7 +79,8 @@ def rows(settings: Settings) -> Iterator[Row]:
             f"{size:,} paths to time {time:g} in {ours:.2g} s; Euler's step is 1/{steps / time:g}",
         )
     short, long = race(
-        *(partial(sine_diffusion(time).sample, 4096, rng=1) for time in (16, 160)), rounds=3
+        *(partial(sine_diffusion(time).sample, min(size, 4096), rng=1) for time in (16, 160)),
+        rounds=3,
     )
     yield Row(
         "Diffusion: time for ten times the horizon", long / short, "x", "sin drift, 16 and 160"

@@ -17,7 +17,7 @@ def compare(
     target: float,
     settings: Settings,
 ) -> Row:
-    matrix, field, values = model
+    (matrix, field, values), count = model, settings.pick(count, count, 10)
     ours, theirs = race(
         lambda: ftps.Ising(matrix, field, values=values).sample(count),
         rivals.dwave_draws(matrix, field, values, count),
@@ -37,14 +37,18 @@ def matrix_of(size: int, edges: Any, weights: Any) -> Any:
 
 @rivals.optional
 def spin_glass(settings: Settings) -> Iterator[Row]:
-    edges = ftps.RandomCluster.lattice((8, 8), p=0, q=1).edges
-    matrix = matrix_of(64, edges, np.random.default_rng(0).choice([-1.0, 1.0], len(edges)))
-    yield compare("8x8 periodic spin glass", (matrix, np.zeros(64), (-1, 1)), 10_000, 2, settings)
+    side = settings.pick(8, 8, 4)
+    edges = ftps.RandomCluster.lattice((side, side), p=0, q=1).edges
+    matrix = matrix_of(side**2, edges, np.random.default_rng(0).choice([-1.0, 1.0], len(edges)))
+    model = matrix, np.zeros(side**2), (-1, 1)
+    yield compare(f"{side}x{side} periodic spin glass", model, 10_000, 2, settings)
 
 
 @rivals.optional
 def published_models(settings: Settings) -> Iterator[Row]:
     yield compare("Depression network", (*rivals.depression(), (0, 1)), 400_000, 10, settings)
+    if settings.tiny:
+        return
     system = ftps.io.read_uai(DATA / "Grids_12.uai")._system
     matrix = matrix_of(system.size, system.layout.edges, system.layout.weights)
     yield compare("Grids_12", (matrix, system.field, (0, 1)), 10_000, 2, settings)
@@ -53,7 +57,8 @@ def published_models(settings: Settings) -> Iterator[Row]:
 @rivals.optional
 def against_a_numpy_table(settings: Settings) -> Iterator[Row]:
     """A model this small is sampled from one table of its states, which NumPy can do too."""
-    (matrix, field), count, rng = rivals.depression(), 400_000, np.random.default_rng(0)
+    (matrix, field), rng = rivals.depression(), np.random.default_rng(0)
+    count = settings.pick(400_000, 400_000, 10)
 
     def by_hand() -> Any:
         states = (np.arange(2 ** len(field))[:, None] >> np.arange(len(field)) & 1).astype(np.int8)

@@ -1,4 +1,4 @@
-"""The spin heat bath, on lattices and networks."""
+"""The spin heat bath, on lattices and graphs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -16,7 +16,7 @@ lattice = partial(ftps.Ising.lattice, beta=0.3, method="heat_bath")
 
 @rivals.optional
 def against_metropolis(settings: Settings) -> Iterator[Row]:
-    count, rounds = (20, 3) if settings.quick else (100, 9)
+    count, rounds = settings.pick((100, 9), (20, 3), (1, 1))
     metropolis = rivals.mcising_sweeps(256, 0.3, "metropolis", count)
     for name in reversed(instruction_sets.SUPPORTED):
         with instruction_sets.using(name):
@@ -44,7 +44,7 @@ def against_metropolis(settings: Settings) -> Iterator[Row]:
 @rivals.optional
 def against_our_own_sweep(settings: Settings) -> Iterator[Row]:
     """The best rival is not a package, but our own kernel run as an ordinary chain."""
-    count, sweeps = 50, 5000
+    count, sweeps = settings.pick((50, 5000), (50, 5000), (1, 200))
     model, out = lattice((256, 256)), np.empty((1, 256, 256), np.int8)
     draws, built, chain, metropolis = race(
         partial(model.sample, count),
@@ -65,7 +65,7 @@ def against_our_own_sweep(settings: Settings) -> Iterator[Row]:
 @rivals.optional
 def depression_network(settings: Settings) -> Iterator[Row]:
     weights, field = rivals.depression()
-    count = 200_000
+    count = settings.pick(200_000, 200_000, 10)
     ours, theirs = race(
         lambda: ftps.Ising(weights, field, values=(0, 1), method="heat_bath").sample(count),
         rivals.dwave_draws(weights, field, (0, 1), count),
@@ -79,7 +79,7 @@ def depression_network(settings: Settings) -> Iterator[Row]:
 
 
 def threads(settings: Settings) -> Iterator[Row]:
-    cases = [("400 draws of 256x256", 256, 400, 1.7)]
+    cases = [("400 draws of 256x256", 256, settings.pick(400, 400, 2), 1.7)]
     if not settings.quick:
         cases.append(("one draw of 4096x4096", 4096, 1, 1.5))
     for name, side, count, target in cases:

@@ -12,8 +12,8 @@ from benchmarks.suites.calls import repeated
 from benchmarks.suites.reach import load
 
 
-def lattice(beta: float, field: Any, what: str, rounds: int) -> Row:
-    rng, times = np.random.default_rng(0), 300
+def lattice(beta: float, field: Any, what: str, rounds: int, times: int) -> Row:
+    rng = np.random.default_rng(0)
     model = ftps.Ising.lattice((32, 32), beta=beta, field=field)
     betas = cycle(rng.normal(beta, 0.002, times).tolist())
     ours, built = race(
@@ -82,12 +82,13 @@ def conditioning(rounds: int) -> Row:
 
 
 def rows(settings: Settings) -> Iterator[Row]:
-    rounds = 3 if settings.quick else 11
+    rounds = settings.pick(11, 3, 1)
     each_site = np.random.default_rng(1).normal(0, 0.3, (32, 32))
     for field, what in ((0.1, "a field of 0.1"), (each_site, "a field for each site")):
         for beta in (0.3, 0.4):
-            yield lattice(beta, field, what, rounds)
+            yield lattice(beta, field, what, rounds, settings.pick(300, 300, 2))
     yield dense(rounds)
-    yield imputation("models/psy_epi57.npz", 20_000, rounds, at_most=5)
-    yield imputation("bif/hepar2.bif.gz", 20_000, rounds)
+    count = settings.pick(20_000, 20_000, 20)
+    yield imputation("models/psy_epi57.npz", count, rounds, at_most=5)
+    yield imputation("bif/hepar2.bif.gz", count, rounds)
     yield conditioning(rounds)

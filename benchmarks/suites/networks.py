@@ -12,7 +12,7 @@ from ftps._core import Span
 
 @rivals.optional
 def huge_graph(settings: Settings) -> Iterator[Row]:
-    side, sweeps = 500 if settings.quick else 1000, 20
+    side, sweeps = settings.pick(1000, 500, 20), 20
     nodes, rng = side * side, np.random.default_rng(0)
     edges = rng.integers(nodes, size=(3 * nodes, 2))
     edges = edges[edges[:, 0] != edges[:, 1]]
@@ -40,7 +40,7 @@ def image_as_edges(settings: Settings) -> Iterator[Row]:
     listed, lattice = race(
         lambda: ftps.Ising.from_edges(edges, weights, field).sample(),
         lambda: ftps.Ising.lattice(image.shape, beta=1, field=image, periodic=False).sample(),
-        rounds=3 if settings.quick else 11,
+        rounds=settings.pick(11, 3, 1),
     )
     name = "img_denoise_horse: build and one draw, from its edge list"
     detail = f"{listed * 1e3:.0f} ms against {lattice * 1e3:.0f}"
@@ -48,14 +48,15 @@ def image_as_edges(settings: Settings) -> Iterator[Row]:
 
 
 def dense_sweep(settings: Settings) -> Iterator[Row]:
-    upper = np.triu(np.random.default_rng(0).normal(size=(2000, 2000)), 1)
+    nodes = settings.pick(2000, 2000, 100)
+    upper = np.triu(np.random.default_rng(0).normal(size=(nodes, nodes)), 1)
     for influence in (0.4, 0.9):
         beta = influence / np.abs(upper + upper.T).sum(axis=1).mean()
         engine = ftps.Ising(upper + upper.T, beta=beta)._engine
         chains = engine.chains(Span((1, 2), 0, 32))
         chains.restart()
         (seconds,) = race(lambda chains=chains: chains.advance(0, 0), rounds=21)
-        name = f"A sweep of 2,000 dense nodes whose abs(beta J) sum to {influence}"
+        name = f"A sweep of {nodes:,} dense nodes whose abs(beta J) sum to {influence}"
         ratio = seconds * 1e9 / engine.sweep_nanoseconds
         yield Row(name, ratio, "x the cost model", f"{seconds * 1e3:.1f} ms", at_most=2)
 

@@ -39,16 +39,17 @@ def dense_moments(size: int, settings: Settings) -> Row:
 
 
 def sparse_moments(settings: Settings) -> Row:
+    length = settings.pick(100, 100, 5)
     (seconds,) = race(
-        lambda: ftps.Ising.lattice((100, 5), beta=0.4, periodic=False).second_moments(),
+        lambda: ftps.Ising.lattice((length, 5), beta=0.4, periodic=False).second_moments(),
         rounds=1 if settings.quick else 5,
     )
-    return Row("Second moments of a 100x5 lattice", seconds, "s")
+    return Row(f"Second moments of a {length}x5 lattice", seconds, "s")
 
 
 def rows(settings: Settings) -> Iterator[Row]:
-    yield torus(64, 0.35, 0.5, at_most=100_000)
-    yield torus(32, 0.3, 0.1)
-    for size in (10, 15, 20):
+    yield torus(settings.pick(64, 64, 4), 0.35, 0.5, at_most=100_000)
+    yield torus(settings.pick(32, 32, 4), 0.3, 0.1)
+    for size in (10,) if settings.tiny else (10, 15, 20):
         yield dense_moments(size, settings)
     yield sparse_moments(settings)

@@ -43,7 +43,7 @@ def numpy_gibbs(field: Any, sweeps: int) -> Callable[[], None]:
 
 @rivals.optional
 def lake_menteith(settings: Settings) -> Iterator[Row]:
-    field, count = menteith_field(), 20
+    field, count = menteith_field(), settings.pick(20, 20, 1)
 
     def build() -> ftps.Potts:
         return ftps.Potts.lattice(
@@ -55,7 +55,7 @@ def lake_menteith(settings: Settings) -> Iterator[Row]:
         lambda: model.sample(count),
         lambda: build().sample(),
         numpy_gibbs(field, count),
-        rounds=3 if settings.quick else 9,
+        rounds=settings.pick(9, 3, 1),
     )
     per_site = 1e9 / count / 100**2
     detail = (
@@ -71,7 +71,7 @@ def lake_menteith(settings: Settings) -> Iterator[Row]:
 def large_image(settings: Settings) -> Iterator[Row]:
     if not memory.AVAILABLE:
         return
-    side = 300 if settings.quick else 1000
+    side = settings.pick(1000, 300, 30)
     prepare = f"""
 classes = np.add.outer(np.arange({side}) // 50, np.arange({side}) // 70) % 4
 image = classes + np.random.default_rng(0).normal(0, 0.5, classes.shape)
@@ -96,7 +96,7 @@ def sweeper(model: Any, sweeps: int) -> Callable[[], None]:
 
 
 def own_couplings(settings: Settings) -> Iterator[Row]:
-    rng, sweeps = np.random.default_rng(0), 60
+    rng, sweeps = np.random.default_rng(0), settings.pick(60, 60, 1)
     for shape, beta, more in (
         ((256, 256), 0.3, {}),
         ((256, 256), 0.3, {"field": rng.normal(0, 0.1, (256, 256))}),
@@ -126,7 +126,8 @@ def penalties(settings: Settings) -> Iterator[Row]:
         ftps.Ising.from_edges(edges, penalty, -0.5, values=(0, 1), method="heat_bath")
         for penalty in (-20, -1000, -np.inf)
     ]
-    mild, *others = race(*(lambda each=each: each.sample(320) for each in models), rounds=9)
+    count = settings.pick(320, 320, 1)
+    mild, *others = race(*(lambda each=each: each.sample(count) for each in models), rounds=9)
     for name, seconds in zip(("-1000", "-inf"), others, strict=True):
         yield Row(
             f"Hard-core gas on 2,000 nodes, J = {name}", seconds / mild, "x J = -20", at_most=1.2

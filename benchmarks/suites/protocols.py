@@ -17,11 +17,11 @@ TOP = 8
 
 
 def rows(settings: Settings) -> Iterator[Row]:
-    rounds = 3 if settings.quick else 7
+    rounds = settings.pick(7, 3, 1)
     yield from rejection(rounds)
-    yield recursion(rounds)
-    yield from matrices(3)
-    yield from tails(3000 if settings.quick else 20_000, settings.output)
+    yield recursion(rounds, settings.pick(20_000, 20_000, 100))
+    yield from matrices(3, [(4, 100)] if settings.tiny else [(4, 300_000), (1000, 300)])
+    yield from tails(settings.pick(20_000, 3000, 20), settings.output)
 
 
 def rejection_by_hand(accept: Callable[[Any], Any], batch: int) -> NDArray[np.float64]:
@@ -60,9 +60,7 @@ def rejection(rounds: int) -> Iterator[Row]:
         )
 
 
-def recursion(rounds: int) -> Row:
-    size = 20_000
-
+def recursion(rounds: int, size: int) -> Row:
     def step(problem: None, rng: np.random.Generator) -> ftps.Halt | ftps.Recurse:
         x = rng.random()
         return ftps.Halt(x) if x < ACCEPTANCE else ftps.Recurse(problem)
@@ -84,8 +82,8 @@ def by_coupling(matrix: NDArray[np.float64], size: int) -> NDArray[np.int64]:
     return ftps.CFTP.from_matrix(matrix).sample(size, rng=1)
 
 
-def matrices(rounds: int) -> Iterator[Row]:
-    for states, size in ((4, 300_000), (1000, 300)):
+def matrices(rounds: int, cases: list[tuple[int, int]]) -> Iterator[Row]:
+    for states, size in cases:
         matrix = np.random.default_rng(1).dirichlet(np.ones(states), states)
         sampler = ftps.CFTP.from_matrix(matrix)
         drawing, ours, solving = race(

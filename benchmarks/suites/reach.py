@@ -77,7 +77,8 @@ def public_models(settings: Settings) -> Iterator[Row]:
         ("bif", "*", 6),
     ):
         paths = [path for path in sorted((DATA / folder).iterdir()) if path.match(pattern)]
-        paths, count = paths[:: 4 if settings.quick else 1], 0
+        smallest = [min(paths, key=lambda path: path.stat().st_size)] if folder == "bif" else []
+        paths, count = settings.pick(paths, paths[::4], smallest), 0
         for path in paths:
             is_reached, row = reached(path, seconds)
             count += is_reached
@@ -87,7 +88,7 @@ def public_models(settings: Settings) -> Iterator[Row]:
 
 
 def boltzmann_machine(settings: Settings) -> Iterator[Row]:
-    hidden = 15 if settings.quick else 18
+    hidden = settings.pick(18, 15, 8)
     weights = np.random.default_rng(0).normal(0, 0.3, (784, hidden))
     edges = np.argwhere(weights) + np.array([0, 784])
     found = []
@@ -126,7 +127,7 @@ def rare_evidence(settings: Settings) -> Iterator[Row]:
     from pgmpy.readwrite import BIFReader
     from pgmpy.sampling import BayesianModelSampling
 
-    count, rounds = 10_000, 1 if settings.quick else 5
+    count, rounds = settings.pick((10_000, 5), (10_000, 1), (10, 1))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "hepar2.bif")
         path.write_bytes(gzip.decompress((DATA / "bif" / "hepar2.bif.gz").read_bytes()))
@@ -152,7 +153,7 @@ def rare_evidence(settings: Settings) -> Iterator[Row]:
     yield Row("The same", by_hand / ours, "x NumPy with no evidence", f"{by_hand * 1e3:.1f} ms")
 
 
-def blocks(settings: Settings) -> Iterator[Row]:
+def split_permutations(settings: Settings) -> Iterator[Row]:
     from scipy.linalg import block_diag
 
     matrix = block_diag(*np.random.default_rng(0).random((100, 3, 3)))
@@ -167,11 +168,11 @@ def blocks(settings: Settings) -> Iterator[Row]:
 def choosing(settings: Settings) -> Iterator[Row]:
     if not memory.AVAILABLE:
         return
-    side, nodes = (64, 500) if settings.quick else (256, 2000)
+    side, nodes = settings.pick((256, 2000), (64, 500), (8, 20))
     border = f"border = {{s: 1 for s in np.ndindex({side}, {side}) if {{0, {side - 1}}} & set(s)}}"
     for name, prepare, work in (
         (
-            f"Build a {side}x{side} lattice at beta 0.6 with a pinned border",
+            f"Build a {side}x{side} lattice at beta 0.6 with a fixed border",
             border,
             f"ftps.Ising.lattice(({side}, {side}), beta=0.6, periodic=False).given(border)",
         ),
@@ -191,7 +192,7 @@ def rows(settings: Settings) -> Iterator[Row]:
         warnings.simplefilter("ignore", FutureWarning)
         yield from rare_evidence(settings)
     yield from boltzmann_machine(settings)
-    yield from blocks(settings)
+    yield from split_permutations(settings)
     yield from choosing(settings)
 
 

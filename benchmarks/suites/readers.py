@@ -45,13 +45,15 @@ def ratios(name: str, ours: Any, parse: Any, build: Any) -> Iterator[Row]:
     for place, what, unit, scale in ((1, "time", "s", 1), (0, "memory", "MB", 1e6)):
         a, b, c = (each[place] / scale for each in (ours, parse, build))
         detail = f"{a:.3g} {unit}; read_csv {b:.3g}, the build {c:.3g}"
-        yield Row(f"{name}: {what}", a / (b + c), "x read_csv and the build", detail, at_most=2)
+        yield Row(
+            f"{name}: {what}", a / (b + c or np.nan), "x read_csv and the build", detail, at_most=2
+        )
 
 
-def edge_lists(folder: Path, rounds: int, large: bool) -> Iterator[Row]:
+def edge_lists(folder: Path, rounds: int, settings: Settings) -> Iterator[Row]:
     path, arrays = folder / "edges.csv", folder / "edges.npz"
     read, top = f"ftps.io.read_edges({str(path)!r})", "source,target,weight\n"
-    edges, weights = random_edges(MILLION)
+    edges, weights = random_edges(settings.pick(MILLION, MILLION, 200))
     np.savez(arrays, edges, weights)
     load = f"edges, weights = np.load({str(arrays)!r}).values()"
     build = measure("ftps.Ising.from_edges(edges, weights)", rounds, load)
@@ -63,7 +65,7 @@ def edge_lists(folder: Path, rounds: int, large: bool) -> Iterator[Row]:
         write_rows(path, top, template, *edges.T, weights)
         ours, parse = measure(read, rounds), measure(f"pandas.read_csv({str(path)!r})", rounds)
         yield from ratios(f"A million edges, {name}", ours, parse, build)
-    if large:
+    if not settings.quick:
         edges, weights = random_edges(10 * MILLION)
         write_rows(path, top, template, *edges.T, weights)
         size, seconds = measure(read, 1)
@@ -72,22 +74,22 @@ def edge_lists(folder: Path, rounds: int, large: bool) -> Iterator[Row]:
             yield Row(f"Ten million edges: {what}", growth, "x a million", detail, at_most=15)
 
 
-def matrices(folder: Path, rounds: int) -> Iterator[Row]:
+def matrices(folder: Path, rounds: int, side: int) -> Iterator[Row]:
     path, array = folder / "matrix.csv", folder / "matrix.npy"
-    upper = np.triu(np.random.default_rng(0).normal(0, 0.001, (1000, 1000)), 1)
+    upper = np.triu(np.random.default_rng(0).normal(0, 0.001, (side, side)), 1)
     for name, kept in (("dense", upper), ("mostly 0", upper * (upper > 0.002))):
         np.save(array, matrix := kept + kept.T)
         path.write_text("".join(",".join(map(repr, row)) + "\n" for row in matrix.tolist()))
         yield from ratios(
-            f"A 1000x1000 matrix, {name}",
+            f"A {side}x{side} matrix, {name}",
             measure(f"ftps.io.read_weights({str(path)!r})", rounds),
             measure(f"pandas.read_csv({str(path)!r}, header=None)", rounds),
             measure("ftps.Ising(matrix)", rounds, f"matrix = np.load({str(array)!r})"),
         )
 
 
-def networks(folder: Path, rounds: int) -> Iterator[Row]:
-    path, arrays, count = folder / "network.uai", folder / "network.npz", 250_000
+def networks(folder: Path, rounds: int, count: int) -> Iterator[Row]:
+    path, arrays = folder / "network.uai", folder / "network.npz"
     edges, weights = random_edges(count)
     size, tables = count // 5, np.exp(weights[:, None] * [1, -1, -1, 1])
     np.savez(arrays, edges, weights, tables)
@@ -104,11 +106,11 @@ def networks(folder: Path, rounds: int) -> Iterator[Row]:
         yield from ratios(f"{reader}, {count:,} factors", ours, parse, measure(build, rounds, load))
 
 
-def bif_files(folder: Path, rounds: int) -> Iterator[Row]:
+def bif_files(folder: Path, rounds: int, names: list[str]) -> Iterator[Row]:
     import pyagrum
 
     path = folder / "network.bif"
-    for name in ("alarm", "hepar2", "munin1", "link"):
+    for name in names:
         path.write_bytes(gzip.decompress((DATA / "bif" / f"{name}.bif.gz").read_bytes()))
         ours, parse, theirs = race(
             lambda: ftps.io.read_factor_graph(path),
@@ -126,8 +128,9 @@ def rows(settings: Settings) -> Iterator[Row]:
         return
     rounds = 1 if settings.quick else 3
     with tempfile.TemporaryDirectory() as folder:
-        yield from edge_lists(Path(folder), rounds, large=not settings.quick)
-        yield from matrices(Path(folder), rounds)
-        yield from networks(Path(folder), rounds)
+        yield from edge_lists(Path(folder), rounds, settings)
+        yield from matrices(Path(folder), rounds, settings.pick(1000, 1000, 30))
+        yield from networks(Path(folder), rounds, settings.pick(250_000, 250_000, 200))
         if DATA.exists() and importlib.util.find_spec("pyagrum"):
-            yield from bif_files(Path(folder), rounds)
+            names = ["asia"] if settings.tiny else ["alarm", "hepar2", "munin1", "link"]
+            yield from bif_files(Path(folder), rounds, names)

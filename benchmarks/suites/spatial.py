@@ -49,7 +49,7 @@ def strauss(intensity: float, gamma: float, side: float, count: int | None = Non
 
 def rows(settings: Settings) -> Iterator[Row]:
     rounds = 1 if settings.quick else 5
-    for intensity, gamma, side, count, target in PATTERNS:
+    for intensity, gamma, side, count, target in PATTERNS[: 1 if settings.tiny else None]:
         name = f"Strauss, intensity {intensity}, gamma {gamma}, side {side}"
         call = f"rStrauss({intensity}, {gamma}, 0.05, square({side}), expand=FALSE, nsim={count})"
         prepare = "library(spatstat.random); x <- rStrauss(10, 0.5, 0.05)"
@@ -63,7 +63,7 @@ def rows(settings: Settings) -> Iterator[Row]:
             detail += f"; spatstat {theirs / count * 1e3:.3g}"
             yield Row(name, theirs / ours, "x spatstat's speed", detail, at_least=target)
 
-    small, large = 1000, 10**5 if settings.quick else 10**6
+    small, large = settings.pick((1000, 10**6), (1000, 10**5), (10, 100))
     sides = [math.sqrt(points / 74) for points in (small, large)]
     few, many = race(
         partial(strauss, 100, 0.5, sides[0], 300),
@@ -79,13 +79,14 @@ def rows(settings: Settings) -> Iterator[Row]:
         at_most=round(math.log(large) / math.log(small), 2),
     )
     if memory.AVAILABLE:
+        points = settings.pick(200_000, 200_000, 100)
         for load, intensity in (("1", 127), ("2.7", 344)):
-            window = [(0, math.sqrt(2e5 / intensity))] * 2
+            window = [(0, math.sqrt(points / intensity))] * 2
             work = f"ftps.Strauss({window}, intensity={intensity}, radius=0.05, gamma=0).sample()"
             size, seconds = memory.bytes_and_seconds(work)
             name = f"Peak memory, hard core at a load of {load}"
             yield Row(
-                name, size / 2e5, "bytes a Poisson point", f"200,000 of them; {seconds:.1f} s"
+                name, size / points, "bytes a Poisson point", f"{points:,} of them; {seconds:.1f} s"
             )
 
     name = "A spanning tree of the 300x300 grid, set-up included"

@@ -39,6 +39,7 @@ def made(model, count, first_block):
 
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize(("length", "intensity"), [(2.0, 3), (6.5, 1.2)])
+@pytest.mark.thinned(2)
 def test_hard_rods_have_the_closed_form(length, intensity, periodic, tiled):
     model = tiled([(-1, length - 1)], intensity=intensity, radius=1, gamma=0, periodic=periodic)
     law = laws.rod_counts(length, intensity, 1, periodic)

@@ -111,10 +111,9 @@ def test_other_choices_are_checked_statistically(choose, heads):
 
 
 def test_too_many_branches():
-    for flips, method in [(13, "exact"), (14, "statistical")]:
-        report = check_choice(
-            lambda rng, n=flips: sum(rng.integers(2) for _ in range(n)), binomial_law(flips)
-        )
+    for side, method in [(90, "exact"), (128, "statistical")]:
+        law = [F(side - abs(total - side + 1), side**2) for total in range(2 * side - 1)]
+        report = check_choice(lambda rng, n=side: rng.integers(n) + rng.integers(n), law)
         assert report.passed and report.method == method
 
 

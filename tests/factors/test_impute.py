@@ -96,6 +96,7 @@ def numbers_of(draws, values, logs):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.thinned(2)
 def test_each_row_has_its_own_conditional_law(name, way):
     model, logs, values = MODELS[name]()
     model = taking(way, model)

@@ -31,6 +31,7 @@ def ramp(shape):
     "shape", [(1,), (2,), (3,), (8,), (1, 5), (2, 2), (3, 3), (2, 5), (3, 1, 2), (2, 2, 3)]
 )
 @pytest.mark.parametrize(("coupling", "field"), [(1, 0), (-1, 0), (1, 0.7), (-0.8, "ramp")])
+@pytest.mark.thinned(2)
 def test_tiny_lattices_against_enumeration(shape, periodic, coupling, field):
     field = ramp(shape) if field == "ramp" else field
     model = lattice(shape, beta=0.17, coupling=coupling, field=field, periodic=periodic)

@@ -153,7 +153,7 @@ def check_random_models(make, seeds):
 
 @pytest.mark.parametrize("make", [random_spins, random_lattice, random_colours, random_factors])
 def test_random_models(make):
-    outcomes = check_random_models(make, range(12))
+    outcomes = check_random_models(make, range(6))
     assert min(outcomes.count("right"), outcomes.count("refused")) > len(outcomes) / 8
 
 

@@ -242,6 +242,7 @@ def test_shuffled_numbers_that_are_not_the_nodes_are_refused(index):
 
 @pytest.mark.parametrize("method", ["auto", "heat_bath", "cluster", "elimination", "mini_bucket"])
 @pytest.mark.parametrize("a", [5e7, -(2.0**40), 2.0**50])
+@pytest.mark.thinned(3)
 def test_huge_close_values_lose_nothing(a, method):
     # With x = a + y, the exponent is a constant, J y y' and (h + J a) (y + y').
     model = ftps.Ising([[0, 0.75], [0.75, 0]], -0.75 * a, values=(a, a + 1), method=method)

@@ -49,6 +49,7 @@ def couplings(kind, shape):
         ((2, 3, 2), (False, True, False)),
     ],
 )
+@pytest.mark.thinned(3)
 def test_the_heat_bath_against_enumeration(shape, periodic, kind, field):
     coupling, field = couplings(kind, shape), wavy(*shape) if field == "wavy" else field
     options = {"coupling": coupling, "field": field, "periodic": periodic}

@@ -105,6 +105,7 @@ def test_clusters_serve_a_field_that_favours_one_colour():
 @pytest.mark.parametrize("periodic", [True, False, "mixed"])
 @pytest.mark.parametrize("shape", [(2,), (7,), (2, 2), (3, 3), (2, 1, 3), (2, 2, 2)])
 @pytest.mark.parametrize("kind", ["uniform", "axes", "bonds"])
+@pytest.mark.thinned(2)
 def test_tiny_lattices_against_enumeration(shape, periodic, kind):
     axes, size = len(shape), int(np.prod(shape))
     periodic = [axis % 2 == 0 for axis in range(axes)] if periodic == "mixed" else periodic
