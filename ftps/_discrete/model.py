@@ -1,4 +1,4 @@
-"""What the models over discrete variables share."""
+"""The base class of the Ising model, the Potts model and factor graphs."""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -53,7 +53,7 @@ class DiscreteModel(Sampler, Generic[_S]):
         own["_group"], own["_threads_per_draw"] = engine.group, engine.threads
 
     def _twin(self) -> Self:
-        """A copy without the caches, on which the caller is to call `_define`."""
+        """Return a copy without the caches, on which the caller is to call `_define`."""
         twin, state = object.__new__(type(self)), vars(self).copy()
         for name in self._caches:
             state.pop(name, None)
@@ -61,7 +61,7 @@ class DiscreteModel(Sampler, Generic[_S]):
         return twin
 
     def _under(self, limits: Limits, method: str | None = None) -> Self:
-        """The same model, built anew under other limits."""
+        """Return the same model, built anew under other limits."""
         twin = self._twin()
         twin._limits = limits
         twin._define(self._system, method or self._asked)
@@ -73,17 +73,17 @@ class DiscreteModel(Sampler, Generic[_S]):
 
     @abstractmethod
     def _fixed_states(self, rows: Rows) -> NDArray[Any]:
-        """The number of each entry's state, or -1 where it is missing, in the system's `dtype`."""
+        """Return each entry's state number, or -1 if it is missing, in the system's `dtype`."""
 
     @abstractmethod
     def _given_states(self, states: NDArray[Any]) -> Self:
-        """The model given one row of `_fixed_states`, with the method "auto"."""
+        """Return the model given one row of `_fixed_states`, with the method "auto"."""
 
     @abstractmethod
     def _frame_of(self, draws: NDArray[Any]) -> Any: ...
 
     def _values_of(self, states: NDArray[Any]) -> NDArray[Any]:
-        """What a draw holds for each state number."""
+        """Return the value that a draw holds for each state number in `states`."""
         return states
 
     @cached_property
@@ -239,7 +239,7 @@ class DiscreteModel(Sampler, Generic[_S]):
         )
 
     def _chances(self, states: int) -> NDArray[np.float64]:
-        """The exact chance of each state from 0 to `states` - 1, in a row for each node."""
+        """Return a row for each node, with the exact chance of states 0 to `states` - 1."""
         chances = self._solvers.ask(lambda solver: solver.marginals())
         missing = states - chances.shape[1]
         return np.pad(chances, ((0, 0), (0, missing))) if missing else chances
@@ -249,7 +249,7 @@ class DiscreteModel(Sampler, Generic[_S]):
 
 
 def _passes_a_draw(system: System, engine: Engine) -> bool:
-    """Refuse huge terms that conflict. Returns False if no draw came soon enough to tell."""
+    """Raise if one draw shows that huge terms conflict. Return whether it finished in time."""
     span = Span(PILOT_KEY, 0, 1, max(CHECKED_UPDATES // system.extent.items, CHECKED_STEPS))
     draw = np.empty((1, system.extent.nodes), system.dtype)
     engine.fill(span, draw)

@@ -1,4 +1,4 @@
-"""Dask unpickles arrays in place in its messages, at addresses that a kernel may not read from."""
+"""Realigning arrays that Dask has unpickled in place, where a kernel may not read them."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def aligned(value: Any) -> Any:
-    """`value`, with a copy of each misaligned array in it. Only our own objects are entered."""
+    """Return `value` with each misaligned array copied, searching containers and our objects."""
     if isinstance(value, np.ndarray):
         return value if value.flags.aligned else value.copy()
     if type(value) in (tuple, list):

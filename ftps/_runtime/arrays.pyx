@@ -17,7 +17,7 @@ cdef inline cnp.ndarray doubles(values):
 
 
 cdef class Summary:
-    """Of an array with no NaN. The sums leave out infinite values."""
+    """The extremes and means of an array with no NaN. The means count infinite values as 0."""
 
     def __init__(self, values):
         cdef cnp.ndarray array = doubles(values)
@@ -37,7 +37,10 @@ cdef class Summary:
 
 
 def plain_copy(cnp.ndarray values, bint infinite):
-    """A C-ordered copy of a float64 array with no NaN, and no inf unless `infinite`; else None."""
+    """Return a C-ordered copy of a float64 array, or None if it needs a fuller check.
+
+    That is, if it has another type, a NaN, or an infinity that `infinite` does not allow.
+    """
     if cnp.PyArray_TYPE(values) != cnp.NPY_DOUBLE or not cnp.PyArray_ISNOTSWAPPED(values):
         return None
     cdef cnp.ndarray copy = cnp.PyArray_NewCopy(values, cnp.NPY_CORDER)
@@ -52,10 +55,7 @@ def plain_copy(cnp.ndarray values, bint infinite):
 
 
 def plain_edges(matrix):
-    """The edges and weights of a square float64 array that is symmetric, with a zero diagonal.
-
-    For any other, None.
-    """
+    """Return a square matrix's edges and weights, or None unless symmetric with zero diagonal."""
     cdef cnp.ndarray array = doubles(matrix)
     cdef const double* data = <const double*>cnp.PyArray_DATA(array)
     cdef int64_t row, column, size = cnp.PyArray_DIM(array, 0), count = 0
@@ -80,9 +80,9 @@ def plain_edges(matrix):
 
 
 def spin_logs(field, weights, double beta, double low, double high):
-    """The table beta h x for each h in `field`, then beta J x y for each weight J, end to end; and
-    the sum of their peaks.
+    """Return an Ising model's log tables, end to end, and the sum of their peaks.
 
+    The tables are beta h x for each h in `field`, and then beta J x y for each weight J.
     Each table is lowered to a peak of 0, so that a huge term costs the likely states no precision.
     A weight of -inf forbids the pair whose product is not 0.
     """

@@ -16,7 +16,7 @@ cdef class Buffer:
         free(self.data)
 
     cdef void* extend(self, int64_t count) except NULL nogil:
-        """Room for `count` more items. Earlier pointers into the buffer become invalid."""
+        """Add `count` items, and return a pointer to them. Earlier pointers become invalid."""
         cdef void* moved
         if self.count + count >= self.room:
             moved = realloc(self.data, (2 * self.count + count + 16) * self.item)

@@ -24,7 +24,7 @@ brief = _abridger.repr
 
 
 def differ(first: Any, second: Any, *, by_attributes: bool = False) -> bool:
-    """Whether two results surely differ. Where that cannot be told, they do not.
+    """Return whether two results surely differ, and False where that cannot be told.
 
     NaN agrees with NaN, and floats agree up to rounding. Objects without `__eq__` agree, as an
     attribute may be a serial number or scratch memory, unless `by_attributes` is set.
@@ -116,7 +116,7 @@ def _equal(first: Any, second: Any) -> bool:
 
 
 def _contents(value: Any) -> list[Any]:
-    """What a copy of `value` would be made from."""
+    """Return the parts from which a copy of `value` would be made."""
     if dataclasses.is_dataclass(value):
         return [getattr(value, each.name) for each in dataclasses.fields(value) if each.compare]
     try:

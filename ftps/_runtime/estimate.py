@@ -75,7 +75,7 @@ def _from_log(log: float) -> str:
 def estimate_at(
     log_value: float, kind: Kind, steps: int = 0, rel_error: float = 0, reach: float = 0
 ) -> Estimate:
-    """With the interval of `rel_error`, widened if need be to `reach` either side in the log."""
+    """Return an `Estimate` with the interval of `rel_error`, at least `reach` each way in logs."""
     log_low = log_value - max(math.log1p(rel_error), reach)
     log_high = log_value + max(-math.log1p(-rel_error), reach)
     with np.errstate(over="ignore", under="ignore"):
@@ -148,7 +148,7 @@ def estimate(
 
 
 def explained(error: BudgetExceeded, reached: str, cause: str) -> BudgetExceeded:
-    """The error of one run, in the terms of the estimate that it was part of."""
+    """Return the error of one run, reworded for the estimate that it was part of."""
     message = str(error)
     budget = "max_steps" if "max_steps=" in message else "timeout" if "timeout=" in message else ""
     if budget:
@@ -165,7 +165,7 @@ def overrun(budget: str, reached: str) -> str:
 
 
 def successes_needed(rel_error: float, confidence: float, factors: int = 1) -> int:
-    """The least k for which (k - 1) / Gamma(k) is within `rel_error` of 1 often enough.
+    """Return the least k for which (k - 1) / Gamma(k) is within `rel_error` of 1 often enough.
 
     For a product of several such `factors`, the tails are bounded by Chernoff's inequality.
     """

@@ -26,7 +26,7 @@ VECTOR_KERNELS = (
 
 
 def _exists(module: str) -> bool:
-    """Looks in the folder, as importing the module's package would import this one again."""
+    """Return whether a module's file exists. Importing its package would be circular."""
     folder = os.path.join(os.path.dirname(_core.__file__), *module.split(".")[1:-1])
     return PathFinder.find_spec(module, [folder]) is not None
 
@@ -70,7 +70,7 @@ def using(name: str) -> Iterator[None]:
 
 
 def vector_kernel(name: str) -> ModuleType:
-    """The build of the module `name` for the instruction set in use."""
+    """Return the build of the module `name` for the instruction set in use."""
     name = f"{name}_{instruction_set}"
     return _loaded.get(name) or _loaded.setdefault(name, importlib.import_module(name))
 

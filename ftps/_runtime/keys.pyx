@@ -33,7 +33,7 @@ cdef inline uint32_t scramble(Hash* hasher, uint32_t word) noexcept:
 
 
 cdef void expand(uint64_t low, uint64_t high, uint64_t* words) noexcept:
-    """The four words that a `SeedSequence` of a 128-bit seed hands to PCG64."""
+    """Set `words` to the four that a `SeedSequence` of a 128-bit seed hands to PCG64."""
     cdef Hash inward = Hash(0x43B0D7E5U, 0x931E8875U), outward = Hash(0x8B51F9DDU, 0x58F38DEDU)
     cdef uint32_t[4] pool = [<uint32_t>low, low >> 32, <uint32_t>high, high >> 32]
     cdef uint32_t blend
@@ -53,7 +53,7 @@ cdef void expand(uint64_t low, uint64_t high, uint64_t* words) noexcept:
 
 
 cdef inline uint64_t pcg_output(uint128 state) noexcept:
-    """The halves' exclusive or, rotated right by the top six bits."""
+    """Return the exclusive or of the state's halves, rotated right by its top six bits."""
     cdef uint64_t folded = <uint64_t>(state >> 64) ^ <uint64_t>state
     cdef int turn = <int>(state >> 122)
     return folded >> turn | folded << (-turn & 63)  # the mask avoids an undefined shift by 64
@@ -80,7 +80,7 @@ cdef tuple key_of_generator(generator):
 
 
 def key_from(rng):
-    """The key of whatever `default_rng` takes. A Generator moves on by two words."""
+    """Return the key for anything that `default_rng` takes. A Generator moves on by two words."""
     if type(rng) is Generator:
         return key_of_generator(rng)
     if rng is None:

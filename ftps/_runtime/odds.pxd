@@ -16,13 +16,13 @@ cdef struct Cut:
 
 
 cdef inline double lesser_chance(double log_odds) noexcept nogil:
-    """min(p, 1 - p)."""
+    """Return min(p, 1 - p), given the log odds of p."""
     cdef double odds = exp(-fabs(log_odds))
     return odds / (1.0 + odds)
 
 
 cdef inline Cut cut_at(double p, bint from_top, int bits) noexcept nogil:
-    """The cut at p, or with `from_top` at 1 - p."""
+    """Return the `Cut` at p, or with `from_top` at 1 - p, with a prefix of `bits` bits."""
     cdef Cut cut
     cdef double cells = <double>(<uint64_t>1 << bits)
     cdef double whole = min(floor(p * cells), cells - 1.0)
@@ -37,7 +37,10 @@ cdef inline Cut cut_at_odds(double log_odds, int bits) noexcept nogil:
 
 
 cdef inline bint below_cut(Cut cut, uint32_t prefix, Stream rest) noexcept nogil:
-    """`rest` is a copy, so that one uniform can meet several cuts."""
+    """Return whether U is below the cut, given its leading bits and a stream of the rest.
+
+    `rest` is passed as a copy, so that one uniform can meet several cuts.
+    """
     if prefix != cut.prefix:
         return prefix < cut.prefix
     if cut.from_top:

@@ -15,7 +15,7 @@ _MOST_SEARCHED = 1000
 
 
 def foreign_randomness(name: str, argument: Any, first: Any, second: Any) -> ValueError:
-    """The error for the function `name`, which took `argument` to `first` and then to `second`."""
+    """Return the error for a function that took `argument` to `first` and then to `second`."""
     return ValueError(
         f"{name} gave two results for {brief(argument)} and the same random numbers: "
         f"{brief(first)}, then {brief(second)}. It must take all its randomness from rng, and none "
@@ -25,18 +25,18 @@ def foreign_randomness(name: str, argument: Any, first: Any, second: Any) -> Val
 
 
 class Sources:
-    """np.random, and the generators that a short search finds within `root`."""
+    """Watches np.random, and the generators that a short search finds within `root`."""
 
     def __init__(self, root: Any) -> None:
         self._readers = _generators_within(root)
 
     def state(self) -> bytes:
-        """A value that changes whenever any of them is used."""
+        """Return a value that changes whenever any of the generators is used."""
         return pickle.dumps([read() for read in self._readers])
 
 
 def _generators_within(root: Any) -> list[Callable[[], Any]]:
-    """Readers of the state of np.random, and of the generators that a short search finds."""
+    """Return functions that read the state of np.random, and of generators within `root`."""
     readers: list[Callable[[], Any]] = [lambda: np.random.get_state(legacy=False)]  # noqa: NPY002
     queue, seen = [root], {id(root)}
     for item in queue:

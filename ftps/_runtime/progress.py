@@ -26,7 +26,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 class Monitor:
-    """Watches one call, from the calling thread."""
+    """Shows one call's progress bar and gives its slow warning, from the calling thread."""
 
     def __init__(
         self, count: int, unit: str, progress: bool, cause: Callable[[], str], slow_seconds: float
@@ -44,7 +44,7 @@ class Monitor:
             self._bar = tqdm(total=count, unit="draw", miniters=0)
 
     def update(self, done: int, steps: int = 0, cause: str | None = None) -> None:
-        """`done` draws are finished, and the slowest one in progress has taken `steps`."""
+        """Record that `done` draws are finished, and the slowest in progress has taken `steps`."""
         now = time.monotonic()
         if self._bar is not None:
             waiting = f"{steps:,} {self._unit} into a draw" if steps and done == self._done else ""

@@ -26,7 +26,7 @@ _LEAST_COMPARED = 64
 
 
 class Repeats:
-    """Checks the pieces of one call on one worker."""
+    """Repeats some draws of one call on one worker, and records whether any `disagreed`."""
 
     def __init__(self, sampler: Any) -> None:
         self.disagreed = False
@@ -36,11 +36,14 @@ class Repeats:
         self._is_seeded = False  # whether the function has been seen to seed its source from `rng`
 
     def begin(self) -> tuple[bytes, float]:
-        """What `check` needs from before the piece is drawn."""
+        """Return the generators' state and the time, which `check` needs from before a piece."""
         return self._sources.state(), time.monotonic()
 
     def check(self, begun: tuple[bytes, float], done: int, both: Callable[[int], Any]) -> None:
-        """`both(n)` makes the first n of `done` draws again, and returns old and new results."""
+        """Repeat as many of a piece's `done` draws as time allows, and set `disagreed`.
+
+        `both(n)` makes the first n of them again, and returns the old and the new results.
+        """
         seconds, states = time.monotonic() - begun[1], self._sources.state()
         self._credit += _SHARE * seconds
         # A generator that moved proves nothing, but is worth a repeat of the whole piece.

@@ -67,7 +67,10 @@ class Replayed:
 
 
 def _differ_by_global_source(first: Any, second: Any, call: Callable[[], Any]) -> bool:
-    """Objects without `__eq__` may differ innocently; not so if the call moves a global source."""
+    """Return whether the results' attributes differ and `call` moves a global generator.
+
+    Objects without `__eq__` may differ innocently, so the attributes alone prove nothing.
+    """
     if not differ(first, second, by_attributes=True):
         return False
     sources = Sources(random)

@@ -9,7 +9,7 @@ _QUICK_SECONDS = 0.05
 
 
 def growing_rounds(span: Span, group: int, most: int) -> Iterator[int]:
-    """The number of draws to make in each round, until the span is done or stops.
+    """Yield the number of draws to make in each round, until the span is done or stops.
 
     Rounds end at multiples of `group`, and grow towards `most` for as long as they are quick. So
     progress and budgets stay prompt. The draws must be the same however they are divided.

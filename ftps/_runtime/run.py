@@ -10,7 +10,7 @@ Key = tuple[int, int]
 
 
 def generator_of(key: Key) -> np.random.Generator:
-    """A Generator whose next two words are `key`."""
+    """Return a Generator whose next two words are `key`."""
     bits = np.random.Philox(list(key))
     state: Any = bits.state
     state["buffer"] = np.array([0, 0, *key], dtype=np.uint64)

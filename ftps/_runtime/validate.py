@@ -20,7 +20,7 @@ _REAL = (float, int, numbers.Real)
 
 
 def integer(name: str, value: Any, *, low: int | None = None, high: int | None = None) -> int:
-    """`value` as an int within the closed range."""
+    """Return `value` as an int, and raise unless it is one from `low` to `high` inclusive."""
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -43,7 +43,10 @@ def real(
     above: float | None = None,
     below: float | None = None,
 ) -> float:
-    """`value` as a finite float. `low` and `high` are closed limits, `above` and `below` open."""
+    """Return `value` as a finite float, and raise unless it is within the limits.
+
+    `low` and `high` are closed limits, and `above` and `below` are open.
+    """
     result = value if type(value) is float else as_float(name, value)
     if not math.isfinite(result):
         raise ValueError(f"{name} must be finite, got {result}")
@@ -59,7 +62,7 @@ def real(
 
 
 def as_float(name: str, value: Any) -> float:
-    """`value` as a float, which may be infinite or NaN."""
+    """Return `value` as a float, which may be infinite or NaN."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, _REAL):
@@ -71,7 +74,7 @@ def as_float(name: str, value: Any) -> float:
 
 
 def rounding_of(value: Any) -> float:
-    """How far past 0 or 1 rounding may take a probability of the type of `value`."""
+    """Return how far past 0 or 1 rounding may take a probability of the type of `value`."""
     dtype = getattr(value, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "f":
         return max(ROUNDING, 4 * float(np.finfo(dtype).eps))
@@ -79,7 +82,7 @@ def rounding_of(value: Any) -> float:
 
 
 def probability(name: str, value: Any) -> float:
-    """`value` as a float in [0, 1]. One that only rounding took outside is moved to the edge."""
+    """Return `value` as a float in [0, 1], clipping one that only rounding took outside."""
     if type(value) is float and 0 <= value <= 1:
         return value
     result = real(name, value)
@@ -98,7 +101,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def real_array(name: str, value: Any, *, infinite: bool = False) -> NDArray[np.float64]:
-    """A private, C-ordered float64 copy of `value`, which is finite unless `infinite` allows."""
+    """Return a C-ordered float64 copy of `value`, which must be finite unless `infinite`."""
     if type(value) is np.ndarray and (plain := plain_copy(value, infinite)) is not None:
         return plain
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
@@ -122,7 +125,7 @@ def real_array(name: str, value: Any, *, infinite: bool = False) -> NDArray[np.f
 
 
 def shape(name: str, value: Any, *, low: int = 0) -> tuple[int, ...]:
-    """An int or a sequence of them, as a tuple."""
+    """Return an int, or a sequence of them, as a tuple of ints that are at least `low`."""
     if type(value) is int and value >= low:
         return (value,)
     if isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim == 1):
@@ -147,7 +150,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 
 def _memory_limit(containers: Sequence[str | Path] = _CONTAINER_LIMITS) -> int:
-    """The least of the machine's memory, `ulimit -v` and a container's limit."""
+    """Return the least of the machine's memory, `ulimit -v` and a container's limit, in bytes."""
     limits = [memory_limit()]
     for path in containers:
         with contextlib.suppress(OSError, ValueError):
@@ -161,13 +164,13 @@ def too_big(what: str, size: int, advice: str) -> ValueError:
 
 
 def fits_in_memory(what: str, size: int, advice: str) -> None:
-    """Refuse early: a system that overcommits would grant the bytes and kill the process later."""
+    """Raise if `size` bytes cannot fit, as a system may grant them and kill the process later."""
     if size > _ALWAYS_FITS and size > _memory_limit():
         raise too_big(what, size, advice)
 
 
 def allocate(what: str, dimensions: tuple[int, ...], dtype: DTypeLike, advice: str) -> NDArray[Any]:
-    """`np.empty`, with a clear error when there is no room."""
+    """Return an array as `np.empty` does, with a clear error when there is no room."""
     size = math.prod(dimensions) * np.dtype(dtype).itemsize
     fits_in_memory(what, size, advice)
     try:

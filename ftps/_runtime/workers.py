@@ -88,7 +88,7 @@ class Call:
         return Piece(samples, done, _RUNNING if done == count else span.stop, span.cause)
 
     def cut(self, most: int) -> list[tuple[int, int]]:
-        """At most `most` ranges, which meet at multiples of the sampler's group."""
+        """Return at most `most` ranges of draws, which meet at multiples of the sampler's group."""
         group = self.sampler._group
         if group is None:
             return [(0, self.count)]
@@ -121,7 +121,7 @@ def available_cores() -> int:
 
 
 def execute(call: Call, workers: int | Executor, monitor: Monitor) -> list[Piece]:
-    """The pieces of the call, in order, up to and including the first that stopped early."""
+    """Run the call, and return its pieces in order, ending with any that stopped early."""
     if workers == 1:
         return _on_caller(call, call.span(0, call.count), monitor)
     if isinstance(workers, ThreadPoolExecutor):
@@ -148,7 +148,7 @@ def _on_caller(call: Call, span: Span, monitor: Monitor) -> list[Piece]:
 
 
 def _as_team(call: Call, helpers: int, monitor: Monitor) -> list[Piece]:
-    """Too few draws to go round, so the threads work on each one together."""
+    """Run the call with the threads sharing each draw, as there are too few to go round."""
     span = call.span(0, call.count)
     span.helpers = helpers
     with ThreadPoolExecutor(helpers, thread_name_prefix="ftps") as pool:
@@ -224,7 +224,7 @@ def _require_alive(pool: Executor, futures: Iterable[Future[Any]]) -> None:
 
 
 def _has_closed_client(pool: Executor) -> bool:
-    """Whether `pool` is Dask's, with a client that will settle no more futures."""
+    """Return whether `pool` is Dask's, with a client that will settle no more futures."""
     return getattr(getattr(pool, "_client", None), "status", None) in ("closing", "closed")
 
 
@@ -348,7 +348,7 @@ def _on_executor(call: Call, executor: Executor, monitor: Monitor) -> list[Piece
 
 
 def _was_mislaid(future: Future[_Result]) -> bool:
-    """If a worker dies just after handing in a result, Dask tries to raise that result."""
+    """Return whether Dask tried to raise a result, as when a worker dies just after sending it."""
     error = future.exception()
     return isinstance(error, AttributeError) and error.name == "with_traceback"
 

@@ -9,7 +9,7 @@ _S = TypeVar("_S", bound=Sampler)
 
 
 def without_draws(sampler: _S) -> _S:
-    """The same sampler with empty draws, as an estimate needs only the proposals."""
+    """Return a copy of the sampler with empty draws, as an estimate needs only the proposals."""
     assert sampler._event is not None
     twin = copy.copy(sampler)
     twin._event = (0,), sampler._event[1]

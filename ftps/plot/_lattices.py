@@ -175,7 +175,7 @@ class _Past:
         return not self._chains.advance(0, 0)
 
     def sweeps_to_meet(self, most: int) -> int:
-        """The fewest that are enough, or else `most`."""
+        """Return the fewest sweeps back from which the chains meet, or else `most`."""
         low, high = 0, 1
         while not self._meets_from(high):
             if high == most:
@@ -187,7 +187,7 @@ class _Past:
         return high
 
     def decided(self, sweeps: int) -> NDArray[np.int8]:
-        """The position of each site's value at time 0, or -1 where it is undecided."""
+        """Return each site's state number at time 0, or -1 where it is undecided."""
         self._meets_from(sweeps)
         bounds = np.empty((2, *self._sides), np.int8)
         if not hasattr(self._chains, "swap_bounds"):  # sets of colours, which read as just that

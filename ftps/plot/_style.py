@@ -1,4 +1,4 @@
-"""The colours and the Axes that all the pictures share."""
+"""The palette and the Axes that all the pictures share."""
 
 from typing import Any
 

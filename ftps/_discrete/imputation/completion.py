@@ -34,7 +34,7 @@ def _suits(system: System, limits: Limits) -> bool:
 
 
 class Completer:
-    """The fillers of one model, whose own draws are by `method`."""
+    """Holds a model's row fillers, and offers rows to each in turn. `method` is the model's."""
 
     def __init__(
         self, system: System, limits: Limits, method: str, methods: Sequence[Method] = ALL_METHODS
@@ -51,7 +51,7 @@ class Completer:
                         self._fillers[each.name] = each.row_filler(system, factors, limits)
 
     def complete(self, span: Span, rows: NDArray[Any]) -> Batch:
-        """Do those of the span's next rows that a filler takes. If it stops, trust none."""
+        """Return a `Batch` with the rows that a filler takes done. It is void if `span` stops."""
         fixed, count, most = rows.astype(np.int32), len(rows), self._limits.row_tables
         places, is_possible = (
             self._screen.positions(fixed) if self._fillers else (fixed, np.zeros(count, bool))

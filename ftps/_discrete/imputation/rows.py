@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """What the user gave, with a column for each of `labels`."""
+    """The rows as the user gave them, with a column for each of `labels`."""
 
     table: Any  # a DataFrame, or a two-dimensional array
     labels: Sequence[Hashable]
@@ -21,7 +21,7 @@ class Rows:
         return not isinstance(self.index, tuple)
 
     def numbers(self) -> NDArray[Any]:
-        """As an array of numbers, with NaN for what is missing."""
+        """Return the table as an array of numbers, with NaN for what is missing."""
         try:
             if self.is_frame:
                 return np.asarray(self.table.to_numpy(np.float64, na_value=np.nan))
@@ -35,7 +35,7 @@ class Rows:
             ) from None
 
     def states(self, states_of: Callable[[Any], Any], choices: Callable[[int], str]) -> Any:
-        """The state of each entry, by `states_of`, which gives -1 for NaN and for wrong values."""
+        """Return each entry's state by `states_of`, and raise if that is -1 other than for NaN."""
         numbers = self.numbers()
         states = states_of(numbers)
         if (is_wrong := (states < 0) & (numbers == numbers)).any():
@@ -48,7 +48,7 @@ class Rows:
 
 
 def name_of(index: Any, row: int) -> str:
-    """A row as a message should show it: by its label, or its place in the array."""
+    """Return a row's name for a message: its label, or its place in the array."""
     if not isinstance(index, tuple):
         return repr(index[row : row + 1].tolist()[0])
     return str(row if len(index) < 2 else tuple(map(int, np.unravel_index(row, index))))

@@ -39,13 +39,13 @@ class Budget:
         return None if self._deadline == math.inf else max(self._deadline - time.monotonic(), 0)
 
     def check(self) -> None:
-        """For use between steps of set-up."""
+        """Raise `BudgetExceeded` if the time is up. It is called between steps of set-up."""
         if self.seconds_left == 0:
             reached = f"during set-up, after {self._done:,} draws"
             raise BudgetExceeded(overrun("timeout", reached), self._empty)
 
     def expect(self, draws: int) -> None:
-        """Add to the bar's total, which is known only as a pilot goes on."""
+        """Add `draws` to the progress bar's total, which is learnt only as the work goes on."""
         if not self.progress:
             return
         if self._bar is None:

@@ -1,8 +1,8 @@
-"""log Z by Huber's paired product, along a path from independent nodes.
+"""Estimating log Z by Huber's paired product, along a path from independent nodes.
 
 If D is the rise in log weight from model a to model b, then Z(b) / Z(a) is
-E_a[exp(D / 2)] / E_b[exp(-D / 2)]: both are ratios to the Z of the model halfway. A pilot places
-the rungs and sets their counts. The estimate comes from fresh draws, each serving two ratios.
+E_a[exp(D / 2)] / E_b[exp(-D / 2)]: both are ratios to the Z of the model halfway. Preliminary
+draws place the rungs and set their counts. The estimate uses fresh draws, each serving two ratios.
 """
 
 import math
@@ -29,7 +29,7 @@ _Reals = NDArray[np.float64]
 _FIRST_PILOT, _MOST_PILOT, _PILOT_SHARE = 64, 2**14, 0.1
 _LEAST_COUNT = 64
 _MOST_DIVERGENCE = 3.0  # between neighbours: for a normal D, its variance
-_MARGIN = 1.25  # on the counts, for the pilot's own error
+_MARGIN = 1.25  # on the counts, for the error of the preliminary draws
 _LARGEST_LOG = 1e12  # past this, rounding would swamp the differences between draws
 # Each rung has its own stretch of draws under the call's key, far from those of any other route.
 _FIRST_DRAW, _STRETCH, _MOST_RUNGS = 2**62, 2**42, 2**18
@@ -37,7 +37,7 @@ _ITEMS_PER_CALL, _ITEMS_IN_CACHE = 2**25, 2**18  # nodes and links, over all dra
 
 
 class Draws(Sampler):
-    """An engine's draws, of which only the statistics are kept."""
+    """A sampler that runs an engine, and keeps only each draw's steps and depth."""
 
     _caches: ClassVar[tuple[str, ...]] = ("_engine",)
 
@@ -98,7 +98,7 @@ class _Rung:
 
 
 def _rise(measures: _Reals, start: Point, end: Point) -> _Reals:
-    """How much the log weight of each draw from `start` rises on the way to `end`."""
+    """Return how much the log weight of each draw from `start` rises on the way to `end`."""
     step = end.strength - start.strength if end.strength < 0.5 else start.slack - end.slack
     rise, broken = step * measures[:, 0], measures[:, 1]
     if broken.any():
@@ -107,7 +107,7 @@ def _rise(measures: _Reals, start: Point, end: Point) -> _Reals:
 
 
 def _divergence(lower: _Rung, upper: _Rung) -> float:
-    """The Kullback-Leibler divergences both ways, summed.
+    """Return an estimate of the two rungs' Kullback-Leibler divergences, summed both ways.
 
     It comes from the means at the two ends, so even a sudden transition between them shows.
     """
@@ -120,7 +120,7 @@ def _divergence(lower: _Rung, upper: _Rung) -> float:
 
 
 class _Tally:
-    """The means of exp(D / 2) towards a rung's two neighbours, and their covariances."""
+    """Accumulates the means of exp(D / 2) towards a rung's two neighbours, and covariances."""
 
     def __init__(self, points: list[Point], index: int) -> None:
         self._point = points[index]
@@ -155,7 +155,7 @@ class _Tally:
 class Product(NamedTuple):
     log_value: float
     deviation: float  # its standard deviation, as the fresh draws show it
-    draws: int  # the pilot's included
+    draws: int  # the preliminary ones included
 
 
 class _Ladder:
@@ -188,7 +188,7 @@ class _Ladder:
         return rung
 
     def _schedule(self) -> list[_Rung]:
-        """Halve each gap until the models at its two ends overlap."""
+        """Return the rungs, found by halving each gap until the models at its ends overlap."""
         waiting = [self._new_rung(END)]  # first, as it is the likeliest to fail
         if not np.abs(waiting[0].pilot).max() < _LARGEST_LOG:
             raise ValueError(
@@ -227,9 +227,12 @@ class _Ladder:
 
 
 def _counts(rungs: list[_Rung], deviation: float, least: float) -> list[int]:
-    """Each rung's draws, in proportion to its standard deviation, which makes their sum least."""
+    """Return the number of draws for each rung, which together reach `deviation`.
+
+    Each is in proportion to the rung's standard deviation, which makes their sum least.
+    """
     points = [rung.point for rung in rungs]
-    # What a pilot has not seen may still be as common as one in its length.
+    # What n preliminary draws have not seen may still be as common as one in n.
     spreads = [
         math.sqrt(_Tally(points, index).add(rung.pilot).variance + 1 / len(rung.pilot))
         for index, rung in enumerate(rungs)
@@ -243,6 +246,6 @@ def _counts(rungs: list[_Rung], deviation: float, least: float) -> list[int]:
 def paired_product(
     system: System, limits: Limits, reach: float, deviations: float, budget: Budget
 ) -> Product:
-    """log Z, with a standard deviation of `reach` / `deviations`."""
+    """Return an estimate of log Z, aiming at a standard deviation of `reach` / `deviations`."""
     # With fewer draws, a rung could well miss states that hold more of Z than the reach allows.
     return _Ladder(path_to(system), limits, budget).climb(reach / deviations, deviations**2 / reach)

@@ -47,7 +47,7 @@ class Model(Protocol):
 
 
 class _Routes:
-    """Z as exp(`log_known`), times each bound's chance of acceptance, times the Z of `rest`."""
+    """Splits Z into exp(`log_known`), each bound's chance of acceptance, and the Z of `rest`."""
 
     def __init__(self, model: Model, rel_error: float, confidence: float, budget: Budget) -> None:
         self._accuracy, self._budget, self._limits = (rel_error, confidence), budget, model._limits
@@ -79,7 +79,7 @@ class _Routes:
         return True
 
     def _takes(self, system: System, plan: Plan, engine: Engine) -> bool:
-        """Use a sampler's bound, unless it is an exact answer that the limits rule out."""
+        """Use the engine's bound and return True, unless it has none or the limits rule it out."""
         is_exact = isinstance(engine, BoundedEngine) and engine.is_tight
         if is_exact and system.extent.least_bits > self._limits.exact_bits:
             return False
@@ -94,7 +94,10 @@ class _Routes:
         return True
 
     def _finds_bound(self, system: System, claims: int) -> bool:
-        """Look for a bound worth measuring. `claims` systems share the time and the memory."""
+        """Look for a bound worth measuring, and return whether one was added.
+
+        `claims` systems share the time and the memory.
+        """
         extent, successes = system.extent, successes_needed(*self._accuracy, claims)
         # For each success of a bound, a paired product makes about a draw for each node.
         path_cost = successes * extent.free * extent.items * (1 if extent.is_lattice else 4)
@@ -134,7 +137,7 @@ class _Routes:
 
 
 def _groups(system: System) -> list[NDArray[np.intp]]:
-    """The nodes of each large component; then of the lesser ones, and of the easy ones."""
+    """Return the nodes of each large component, then of all lesser ones, then of all easy ones."""
     extent = system.extent
     if extent.is_lattice and extent.free == extent.nodes and extent.least_bits:
         return [np.arange(extent.nodes)]
@@ -156,7 +159,7 @@ def estimate_partition(
     timeout: float | None,
     progress: bool,
 ) -> Estimate:
-    """The work of `DiscreteModel.estimate_partition`."""
+    """Return the `Estimate` of Z for `DiscreteModel.estimate_partition`, which documents it."""
     assert isinstance(model, Sampler)
     rel_error, confidence = checked_accuracy(rel_error, confidence)
     with closing(Budget(model, rng, workers, max_steps, timeout, progress)) as budget:
@@ -179,7 +182,7 @@ def estimate_partition(
 
 
 def _measured(routes: _Routes, rel_error: float, confidence: float, budget: Budget) -> Estimate:
-    """Z, apart from that of `routes.rest`."""
+    """Return the `Estimate` of Z without the factor that `routes.rest` contributes."""
     if not routes.bounds:
         return estimate_at(routes.log_known, "exact")
     limits = budget.workers, budget.max_steps, budget.seconds_left, budget.progress

@@ -21,7 +21,7 @@ _Reals = NDArray[np.float64]
 
 
 class Point(NamedTuple):
-    """Interactions count `strength` times, and each broken constraint has the weight `slack`.
+    """A point on a path: interactions count `strength` times, a broken constraint weighs `slack`.
 
     The two sum to 1. Both are kept, so that neither end of a path loses precision.
     """
@@ -43,12 +43,12 @@ START, END = Point(0.0, 1.0), Point(1.0, 0.0)
 class Path(Protocol):
     @property
     def log_start(self) -> float:
-        """log Z at `START`, on the scale on which `END` has the Z of the system."""
+        """The log of Z at `START`, on the scale on which `END` has the Z of the system."""
 
     def at(self, point: Point) -> System: ...
 
     def measure(self, draws: NDArray[Any]) -> tuple[_Reals, _Reals]:
-        """Each draw's log weight from the interactions in full, and its broken constraints.
+        """Return each draw's log weight from the full interactions, and its broken constraints.
 
         They do not depend on the other draws, even in their rounding.
         """
@@ -96,7 +96,7 @@ class _SpinPath:
 
 
 def _with_plain_values(system: SpinSystem) -> SpinSystem:
-    """The same law with the values -1 and 1, or 0 and 1 in size, which its draws then hold."""
+    """Return the same law with values among -1, 0 and 1, which its draws then hold."""
     unit = max(map(abs, system.values))
     if 0 not in system.values and system.values[0] != -system.values[1]:
         return replace(system.spins().in_unit_spins(), codes=(-1, 1))
@@ -182,7 +182,7 @@ def path_to(system: System) -> Path:
 
 
 def anchor(system: System) -> float:
-    """The log weight of one state, apart from any constraint among free nodes that it breaks.
+    """Return the log weight of one reference state, ignoring constraints among free nodes.
 
     Each node's state depends on its own component alone. So log Z less this is the same for all
     systems with one law, and is the sum of its values for their parts.

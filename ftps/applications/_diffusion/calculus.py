@@ -1,4 +1,4 @@
-"""Whether one function is the slope of another, as a slip in calculus would bias draws unseen.
+"""Checking that one function is the slope of another, as a slip would bias draws unseen.
 
 Over each of many cells that leave no gap, the rise of the one must be the integral of the other.
 Cells that fail are halved, again and again. What is left over then vanishes at a steep, wavy or

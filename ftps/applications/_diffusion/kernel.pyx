@@ -35,7 +35,7 @@ cdef struct Path:
 
 
 cdef inline double normal(Path* path) noexcept nogil:
-    """Marsaglia's polar method."""
+    """Return a standard normal from the path's stream, by Marsaglia's polar method."""
     cdef double u = path.spare_normal, v, radius
     # Only NaN differs from itself.
     if u == u:
@@ -53,8 +53,9 @@ cdef inline double normal(Path* path) noexcept nogil:
 
 @cython.final
 cdef class Paths:
-    """The span's next `len(out)` paths. Segment j takes `moves[j]` moves of time `durations[j]`.
+    """The state of the span's next `len(out)` paths, which advance together.
 
+    Segment j of a path takes `moves[j]` moves of time `durations[j]`.
     A draw is one path from each row (x, a(x), A(x)) of `origins`. A batch may begin inside a draw,
     at the row `origin`, when the draw's earlier paths have taken `spent` proposals.
     """
@@ -139,10 +140,11 @@ cdef class Paths:
         self.ask(0, index, path.end)
 
     cdef inline bint test_end(self, Py_ssize_t index, double potential) noexcept nogil:
-        """False if exp(A) is above its envelope. Both are scaled down, so as not to overflow."""
+        """Accept or redraw the proposed end. Returns False if exp(A) is above its envelope."""
         cdef Path* path = &self.paths[index]
         cdef double distance = self.speed * fabs(path.end - path.x)
         cdef double along = path.upward if path.end > path.x else 1 - path.upward
+        # Both the envelope and the density are scaled down, so as not to overflow.
         cdef double envelope = along + (1 - along) * exp(-2 * distance)
         cdef double density = exp(potential - path.potential - distance)
         cdef double scale
@@ -178,14 +180,14 @@ cdef class Paths:
                 self.ask(1, index, path.x)
 
     def ask_all(self):
-        """The ends where A is needed, and the points where a and phi are, until `answer`."""
+        """Return the ends that need A and the points that need a and phi, valid until `answer`."""
         questions = np.asarray(self.questions)
         return questions[0, : self.waiting[0]], questions[1, : self.waiting[1]]
 
     def answer(
         self, const double[::1] potentials, const double[::1] drifts, const double[::1] phi
     ):
-        """Run each path to its next question. Returns a move (x, y) that broke its envelope."""
+        """Run each path to its next question. Returns None, or a move (x, y) over its envelope."""
         cdef Py_ssize_t place, index, broken = -1
         cdef Py_ssize_t ends = self.waiting[0], points = self.waiting[1]
         cdef Path* path

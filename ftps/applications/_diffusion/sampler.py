@@ -218,7 +218,7 @@ class Diffusion(Sampler):
         return drifts, phi
 
     def _place(self, points: _Floats, at: np.intp) -> str:
-        """A point for an error message, by its index if it is one of an array of starts."""
+        """Return a point's name for an error message, with its index if it is one of the starts."""
         if points is not self._starts or not self._start_shape:
             return f"x = {points[at]}"
         index = ", ".join(map(str, np.unravel_index(at, self._start_shape)))

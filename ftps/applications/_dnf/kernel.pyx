@@ -21,7 +21,10 @@ cdef struct Piece:
 
 
 cdef inline bint holds(const Piece* piece, const Piece* end, const uint64_t* bits) noexcept nogil:
-    """A group at a time: one piece alone often holds, and a branch on it would be mispredicted."""
+    """Return whether the assignment `bits` satisfies the term with these pieces.
+
+    They are tested GROUP at a time: one alone often holds, so a branch on it would be mispredicted.
+    """
     cdef uint64_t wrong
     cdef int each
     while True:
@@ -36,7 +39,7 @@ cdef inline bint holds(const Piece* piece, const Piece* end, const uint64_t* bit
 
 
 cdef inline void unpack(uint64_t word, uint8_t* out, int64_t count) noexcept nogil:
-    """The low `count` bits of `word`, or all 64, as bytes."""
+    """Write the low `count` bits of `word`, or all 64 if `count` is more, as a byte each."""
     cdef uint64_t[8] spread
     cdef uint64_t copies, ones = 0x0101010101010101ULL
     cdef int byte

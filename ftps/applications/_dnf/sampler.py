@@ -140,7 +140,7 @@ def _read(terms: Any) -> list[set[int]]:
 
 
 def _weigh(terms: list[_Term]) -> tuple[NDArray[np.int64], NDArray[np.float64], float]:
-    """Where each length starts, its odds against longer ones, and log(sum of 2^-length)."""
+    """Return where each length starts, its odds against longer ones, and log(sum of 2^-length)."""
     lengths, counts = (each.tolist() for each in np.unique([*map(len, terms)], return_counts=True))
     table = np.empty(len(lengths) - 1)
     weight = float(counts[-1])  # of this length and longer ones, in terms of this length
@@ -153,7 +153,7 @@ def _weigh(terms: list[_Term]) -> tuple[NDArray[np.int64], NDArray[np.float64], 
 
 
 def _pack(terms: list[_Term]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.uint64]]:
-    """The variables in use, where each term's pieces start, and the pieces."""
+    """Return the variables in use, where each term's pieces start, and the pieces."""
     literals = np.array([literal for term in terms for literal in term], np.int64)
     owners = np.repeat(np.arange(len(terms)), [*map(len, terms)])
     variables, places = np.unique(np.abs(literals) - 1, return_inverse=True)

@@ -26,7 +26,8 @@ cdef struct Table:
 cdef inline int64_t pick_row(
     const Table* table, int64_t column, const double* free, double* totals, Stream* stream
 ) noexcept nogil:
-    """A free row, or -1 to reject. `free` holds each row's 0 or 1 twice, to match `terms`."""
+    """Return a free row for the column, or -1 to reject. `free` has each row's flag twice."""
+    # The flags are doubled to match `terms`.
     cdef int64_t group, entry, first = table.starts[column], last = table.starts[column + 1]
     cdef const int32_t* rows = table.rows + GROUP * first
     cdef const double* terms = table.terms + 2 * GROUP * first

@@ -10,7 +10,7 @@ _MOST_SUMS = 2**18  # held at once
 
 
 def logs(entries: Entries, values: Reals, wanted: NDArray[np.bool_]) -> list[float]:
-    """The log permanent of each wanted component of `values`, in no set order."""
+    """Return the log permanent of each wanted component of `values`, in no set order."""
     sizes, components = np.bincount(entries.row_components), entries.row_components[entries.rows]
     rows = _ranks(entries.row_components)[entries.rows]
     columns = _ranks(entries.column_components)[entries.columns]
@@ -26,7 +26,7 @@ def logs(entries: Entries, values: Reals, wanted: NDArray[np.bool_]) -> list[flo
 
 
 def _ranks(components: Indices) -> Indices:
-    """Each row's, or column's, position within its component."""
+    """Return each row's, or column's, position within its component."""
     order = np.argsort(components, kind="stable")
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order)) - np.searchsorted(components[order], components[order])
@@ -34,7 +34,7 @@ def _ranks(components: Indices) -> Indices:
 
 
 def _permanents(stack: Reals) -> Reals:
-    """Along the last axis. Only positive terms are added, so nothing cancels as in Ryser's sum."""
+    """Return the permanent of each matrix stack[:, :, k]. Unlike Ryser's sum, nothing cancels."""
     size, count = len(stack), stack.shape[2]
     # For each set of columns, the weight of matching the rows so far with it.
     sums = np.zeros((2**size, count))

@@ -126,7 +126,7 @@ class Permutations(Sampler):
         )
 
     def _alone(self, component: int) -> "Permutations":
-        """A sampler that counts the proposals of one component."""
+        """Return a sampler that only counts the proposals of one component."""
         twin = without_draws(self)
         twin._component_starts = self._component_starts[component : component + 2]
         return twin
@@ -147,10 +147,10 @@ class Permutations(Sampler):
 def _tabulate(
     entries: Entries, values: Reals
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], Reals]:
-    """The kernel's table. A row's sum over later columns does not depend on earlier choices.
+    """Return the kernel's table: each column's start, and each entry's row and two terms.
 
-    So column j takes row i with chance weight[i, j] times the product, over the free rows l, of
-    factor[l, j]; and both can be tabulated.
+    A row's sum over later columns does not depend on earlier choices. So column j takes row i with
+    chance weight[i, j] times the product over free rows l of factor[l, j], and both are tabulated.
     """
     n, rows, columns = entries[:3]
     later = np.zeros(len(values))

@@ -17,7 +17,7 @@ _MOST_WORK = 5e7  # entries times rounds
 
 
 class Entries(NamedTuple):
-    """The positive entries of an n by n matrix, in row order. Logs, so that none underflows."""
+    """The positive entries of an n by n matrix, in row order, as logs so that none underflows."""
 
     n: int
     rows: Indices
@@ -29,7 +29,7 @@ class Entries(NamedTuple):
 
 
 class Unmatchable(ValueError):
-    """The matrix has no perfect matching."""
+    """Raised when the matrix has no perfect matching."""
 
     def __init__(self, n: int, matched: int) -> None:
         super().__init__(
@@ -46,7 +46,7 @@ class Scaled(NamedTuple):
 
 
 def read(matrix: Any) -> Entries:
-    """The entries that lie in some perfect matching."""
+    """Check the matrix, and return those of its entries that lie in some perfect matching."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
@@ -81,15 +81,15 @@ def read(matrix: Any) -> Entries:
 
 
 def h(r: Reals) -> Reals:
-    """Huber and Law: with entries in [0, 1] and row sums r, per(A) <= the product of h(r) / e."""
+    """Return Huber and Law's h. With entries in [0, 1] and row sums r, per(A) <= prod h(r) / e."""
     return np.where(r < 1, 1 + (math.e - 1) * r, r + 0.5 * np.log(np.maximum(r, 1)) + math.e - 1)
 
 
 def scale(entries: Entries) -> Scaled:
-    """Any scaling is correct, so each component takes the tightest of a few.
+    """Return the entries with each component scaled for the tightest bound, of a few tried.
 
-    Balanced columns suit most matrices, but one whose entries are already even, such as a 0/1
-    matrix, can do better with less.
+    Any scaling is correct. Balanced columns suit most matrices, but one whose entries are already
+    even, such as a 0/1 matrix, can do better with less.
     """
     row_starts = np.searchsorted(entries.rows, np.arange(entries.n))
     balanced = _sinkhorn(entries, row_starts)
@@ -109,7 +109,7 @@ def scale(entries: Entries) -> Scaled:
 
 
 def _sinkhorn(entries: Entries, row_starts: Indices) -> Reals:
-    """The logs of the column divisors that make the matrix nearly doubly stochastic."""
+    """Return the logs of the column divisors that make the matrix nearly doubly stochastic."""
     n, rows, columns, logs = entries[:4]
     order = np.argsort(columns, kind="stable")
     column_starts = np.searchsorted(columns[order], np.arange(n))

@@ -66,7 +66,7 @@ cdef inline Words dead(const Page* page, const Clock* clock, int place) noexcept
 
 
 cdef inline int living(const Page* page, const Clock* clock) noexcept nogil:
-    """A bit for each place that may hold a live point."""
+    """Return a mask with a bit for each place of the page that may hold a live point."""
     cdef int place, bits = 0
     for place from 0 <= place < PLACES by VECTOR_WORDS:
         bits |= lane_bits(dead(page, clock, place)) << place
@@ -78,7 +78,7 @@ cdef inline int living_within(
     const Page* page, const Clock* clock, const Around* around, int corner, double square,
     int axes,
 ) noexcept nogil:
-    """Those of them that are closer than the root of `square`."""
+    """Return the mask of `living`, for the points closer than the root of `square`."""
     cdef int place, axis, bits = 0
     cdef Doubles gap, total = repeat_double(0)
     cdef Words out
@@ -103,7 +103,7 @@ cdef class Cells:
     cdef Page* pages
 
     def __init__(self, box, wraps, counts, int hash_bits):
-        """With `hash_bits`, which is at least 6, the cells share a table of 2^hash_bits."""
+        """Set up the cells. If `hash_bits` is not 0, they share 2^hash_bits >= 64 entries."""
         cdef int axis
         cdef int64_t half
         cdef double low, high
@@ -130,7 +130,7 @@ cdef class Cells:
         return Half(own * step, (other - turn * count) * step, shift)
 
     cdef int32_t _extend(self, int64_t count) except -1 nogil:
-        """Returns the first new page. Pointers to the others become invalid."""
+        """Add `count` pages and return the first's number. Earlier pointers become invalid."""
         # Pages start at the first cache line in the buffer. Once that has moved, the line may lie
         # at another offset, and the pages must follow.
         cdef int64_t place, skipped = <char*>self.pages - <char*>self.memory.data

@@ -21,7 +21,10 @@ _PROBES = 16
 
 
 class Load(NamedTuple):
-    """A load is the mean number of Poisson points that would block a new one."""
+    """How crowded a pattern is, and how soon its bounds should meet.
+
+    A load is the mean number of Poisson points that would oppose a new one.
+    """
 
     peak: float
     limit: float  # past which the bounds of a large pattern never meet
@@ -37,7 +40,7 @@ class Load(NamedTuple):
         shells = np.diff(_UNIT_BALLS[axes - 1] * radii**axes, prepend=0)
         repulsion = float(shells @ (1 - gammas))
         hardness = float(shells @ (1 - gammas) ** 2) / repulsion if repulsion else 0
-        # A point cannot have more blockers than the pattern has points.
+        # A point cannot have more opponents than the pattern has points.
         most = points * float(1 - gammas.min(initial=1))
         loads = np.minimum(patches.cover.intensities * repulsion, most)
         if loads.max(initial=0) > _SOFT_LIMIT:

@@ -1,4 +1,4 @@
-"""Where points are proposed: patches of constant intensity, grouped into tiles."""
+"""Where points are proposed: patches of constant intensity, gathered into tiles."""
 
 import functools
 import math
@@ -55,7 +55,7 @@ class Cover(NamedTuple):
         return Cover(*(each.take(rows, axis=0) for each in self))
 
     def masses(self) -> _Reals:
-        """The mean number of points that each patch proposes."""
+        """Return the mean number of points that each patch proposes."""
         sides = self.boxes[:, :, 1] - self.boxes[:, :, 0]
         if self.bands.size:
             slanted = np.flatnonzero(self.bands[:, 3])
@@ -64,7 +64,7 @@ class Cover(NamedTuple):
             return np.asarray(self.intensities * functools.reduce(np.multiply, sides.T))
 
     def near(self, centre: _Reals, radius: float, region: Region | None) -> "Cover":
-        """The cover of what lies within `radius` of a point along every axis."""
+        """Return the cover of what lies within `radius` of `centre` along every axis."""
         boxes = np.clip(self.boxes, centre[:, None] - radius, centre[:, None] + radius)
         meets = (boxes[:, :, 0] < boxes[:, :, 1]).all(axis=1)
         return Cover.of(boxes[meets], self.intensities[meets], region)
@@ -72,7 +72,9 @@ class Cover(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """A tile proposes a patch by its whole number of tickets, and keeps the proposal with a chance
+    """A cover sorted into tiles, with the tables by which a tile picks one of its patches.
+
+    A tile proposes a patch by its whole number of tickets, and keeps the proposal with a chance
     that makes up for the rounding.
     """
 
@@ -92,7 +94,10 @@ class Patches:
         tile_points: float,
         least_tile_side: float,
     ) -> "Patches":
-        """`image` has an axis for each of the window's, and its rim holds across the margin."""
+        """Return the patches of an intensity `image`, whose rim extends across the margin.
+
+        `image` has an axis for each of the window's.
+        """
         region, pixels = window.region(margin), []
         for axis, (low, high) in enumerate(window.box):
             cuts = np.linspace(low, high, image.shape[axis] + 1)
@@ -129,7 +134,7 @@ class Patches:
 
 
 def divisions(box: _Reals, pieces: float, least_side: float) -> list[int]:
-    """How many times to divide each axis, for up to so many pieces, as near to cubes as may be."""
+    """Return the parts to cut each axis into, for up to `pieces` pieces that are nearly cubes."""
     sides, counts = (box[:, 1] - box[:, 0]).tolist(), [1] * len(box)
     axes = sorted(range(len(box)), key=sides.__getitem__)
     for done, axis in enumerate(axes):
@@ -142,7 +147,7 @@ def divisions(box: _Reals, pieces: float, least_side: float) -> list[int]:
 def _covered(
     image: _Reals, pixels: list[_Reals], cuts: list[_Reals], region: Region | None
 ) -> Cover:
-    """The boxes between `cuts` that have any intensity. `pixels` has the image's own cuts."""
+    """Return the cover of the boxes between `cuts` with any intensity. `pixels` cuts `image`."""
     if cuts is not pixels:
         pairs = zip(pixels, cuts, strict=True)
         image = image[
@@ -156,7 +161,7 @@ def _covered(
 
 
 def _halved(boxes: _Reals) -> _Reals:
-    """The first half of each box across its longest side, and then each second half."""
+    """Return the first half of each box, cut across its longest side, then each second half."""
     rows, axes = np.arange(len(boxes)), (boxes[:, :, 1] - boxes[:, :, 0]).argmax(axis=1)
     halves = np.concatenate([boxes, boxes])
     halves[rows, axes, 1] = halves[rows + len(boxes), axes, 0] = boxes[rows, axes].mean(axis=1)

@@ -1,7 +1,7 @@
 """Dominated coupling from the past (Kendall and Moeller 2000), with swaps (Huber 2012).
 
 In the chain, each point of the dominating process is offered at its birth, and leaves at its death.
-Each neighbour blocks it with the chance 1 - gamma. With no blocker it joins; with just one, from
+Each neighbour opposes it with the chance 1 - gamma. With no opponent it joins; with just one, from
 its own tile, it takes that one's place; otherwise it is lost. Every such move is reversible.
 
 The tiles take turns of one slab, the others standing still, so that a large pattern is worked on
@@ -34,7 +34,7 @@ cdef struct Ranked:
 
 
 cdef Ranked* sort_uniform(Buffer ranks, Buffer counts) except NULL nogil:
-    """Sorts keys that are spread evenly, in linear time: by bucket, and then by insertion."""
+    """Return `ranks` sorted by key. Evenly spread keys take linear time, by a bucket sort."""
     cdef int64_t index, place, count = ranks.count, buckets = 3 * count
     cdef Ranked* result = <Ranked*>ranks.extend(count)
     cdef const Ranked* given = result - count
@@ -63,7 +63,10 @@ cdef Ranked* sort_uniform(Buffer ranks, Buffer counts) except NULL nogil:
 
 @cython.final
 cdef class Patterns:
-    """`cells` has the last arguments of `Cells`. No radius is below the one before it."""
+    """The bounding chains that make a span's point patterns.
+
+    `cells` has the last arguments of `Cells`. No radius is below the one before it.
+    """
 
     cdef Span span
     cdef Rain rain
@@ -93,7 +96,10 @@ cdef class Patterns:
     cdef inline bint _passes(
         self, const Point* point, int32_t tile, const Page* page, int place, double gamma
     ) noexcept nogil:
-        """The pair has a stream of its own, so the answer is the same whatever else is held."""
+        """Return whether a neighbour lets the point pass, which has the chance `gamma`.
+
+        The pair has a stream of its own, so the answer is the same whatever else is held.
+        """
         cdef Stream stream
         cdef uint64_t[4] key = self.span.key
         # The address has room only for the names, so the tiles go in the key. The 1 keeps that
@@ -106,7 +112,10 @@ cdef class Patterns:
     cdef inline int _offer(
         self, const Point* point, const Clock* clock, double end, int axes
     ) except -1 nogil:
-        """`end` is what the clocks of the tiles that have had their turn read."""
+        """Offer a newborn point to the chains, and update the bounds.
+
+        `end` is the time on the clocks of the tiles that have had their turn.
+        """
         cdef Page* pages = self.cells.pages
         cdef Page* page
         cdef Around around
@@ -115,12 +124,12 @@ cdef class Patterns:
         cdef int32_t other, more = 1
         cdef double gamma, time, nowhere
         cdef uint8_t nothing
-        # Of a blocker, and of a sure one. Until there is one, writes go to spare variables.
+        # Of an opponent, and of a sure one. Until there is one, writes go to spare variables.
         cdef double* death = &nowhere
         cdef uint8_t* mark = &nothing
         self.cells.locate(point.x, &around, axes)
         cdef int32_t home = around.pages[0]
-        # Each turn searches one page of each cell. `sure` and `unsure` count the blockers so far.
+        # Each turn searches one page of each cell. `sure` and `unsure` count opponents so far.
         while more:
             near = more = 0
             for corner in range(1 << axes):
@@ -134,7 +143,7 @@ cdef class Patterns:
                 page, near = pages + around.pages[corner], near & (near - 1)
                 other, weight = page.tiles[place], 1
                 if page.owner != clock.tile:
-                    # A blocker from another tile counts twice, as it cannot be swapped out.
+                    # An opponent from another tile counts twice, as it cannot be swapped out.
                     weight = 1 + (other != clock.tile)
                     time = end if other < clock.tile else clock.earliest
                     if page.deaths[place] <= (clock.now if other == clock.tile else time):
@@ -152,14 +161,14 @@ cdef class Patterns:
                     around.pages[corner] = pages[around.pages[corner]].next
         if sure > 1:
             return 0
-        # With at most one possible blocker, every chain ends up with the point and without that.
+        # With at most one possible opponent, every chain ends up with the point and without that.
         # With more, some chains may swap out the one that is sure.
         mark[0] = False
         (death if sure + unsure <= 1 else &nowhere)[0] = -INFINITY
         return self.cells.add(home, point, clock, sure + unsure <= 1)
 
     cdef int _start(self, int32_t tile, double time) except -1 nogil:
-        """Every point of the dominating process that is alive at `time` may be in a chain."""
+        """Add the tile's dominating points that are alive at `time`, as any may be in a chain."""
         cdef Leads leads = leads_from(self.span, tile, <int64_t>floor(-time / self.rain.slab))
         cdef double fading = exp(-self.rain.slab), share = exp(-time - leads.slab * self.rain.slab)
         cdef Clock clock = Clock(tile, time, time)
@@ -212,8 +221,9 @@ cdef class Patterns:
         return 0
 
     cdef int _run(self, int64_t sweeps) except -1 nogil:
-        """Start the bounds so far back. Returns whether they have met by time 0, and lists the sure
-        points in `ranks`, by the life that they have left.
+        """Run the bounds from `sweeps` before time 0, and return whether they have met.
+
+        It lists the sure points in `ranks`, by the life that they have left.
         """
         cdef int64_t slab, index
         cdef int32_t tile
@@ -245,7 +255,7 @@ cdef class Patterns:
         return met
 
     cdef _pattern(self, const double[:, ::1] box, Region region):
-        """The sure points within the window, in an order that is uniformly random."""
+        """Return the sure points within the window, in an order that is uniformly random."""
         cdef int64_t index, kept = 0, count = self.ranks.count
         cdef int axis, axes = box.shape[0]
         cdef const Ranked* order
@@ -266,7 +276,7 @@ cdef class Patterns:
         return pattern if kept == count else pattern[:kept].copy()
 
     def make(self, int64_t first_block, const double[:, ::1] box, Region region):
-        """The span's draws, clipped to `box` and `region`. A sweep is one mean lifetime."""
+        """Return the span's draws, clipped to `box` and `region`. A sweep is one mean lifetime."""
         cdef Span span = self.span
         cdef int64_t sweeps, steps, depth
         cdef bint met

@@ -87,7 +87,7 @@ cdef class Rain:
     cdef inline bint _place(
         self, Stream* stream, int64_t patch, int64_t last, Point* point
     ) noexcept nogil:
-        """Propose a point in one of a run of patches. Returns whether it stands."""
+        """Propose a point in a patch from `patch` to `last`, and return whether it is kept."""
         cdef int64_t middle, ticket
         cdef const double* ends
         cdef int axis

@@ -12,8 +12,9 @@ cdef int PROBES = 4  # along each side of a patch, to see how much of it the reg
 
 
 cdef class Region:
-    """The union of some parts. A part holds what more of its outer rings enclose than its holes do.
+    """A polygon of one or more parts, widened by a margin, that tests whether it holds a point.
 
+    It is the union of its parts. A part holds a point that is in more outer rings than holes.
     `edges` has shape (edges, 4), ring by ring and part by part. `owners` has each edge's ring, its
     part, and 1 for an outer ring or -1 for a hole. Edges are filed by the horizontal strips that
     they come near, so a test reads only a few.
@@ -72,7 +73,7 @@ cdef class Region:
         return False
 
     def holds(self, const double[:, :] points):
-        """Whether the region contains each row of x and y."""
+        """Return whether the region contains each point, given as a row of x and y."""
         cdef uint8_t[::1] found = np.zeros(points.shape[0], np.uint8)
         cdef int64_t index
         for index in range(points.shape[0]):
@@ -131,7 +132,7 @@ cdef class Region:
         return ends[1] - ends[0]
 
     cdef bint _is_near_an_edge(self, const double* box) noexcept nogil:
-        """A quick test by bounding boxes, which spares most pixels of a large image the rest."""
+        """Return whether an edge may be near the box. This quick test settles most pixels."""
         cdef int64_t index
         cdef const double* edge
         cdef double left = box[0] - self.margin, right = box[1] + self.margin

@@ -116,7 +116,7 @@ class Strauss(Sampler):
             self._doubt = f"A draw may never finish. {self._slow_cause()}"
 
     def _divide(self, reach: float) -> tuple[list[int], int]:
-        """The cells along each axis; and the bits of their hash table, or 0 if they need none."""
+        """Return the number of cells along each axis, and their hash table's bits (0 if none)."""
         peak = float(self._patches.cover.intensities.max(initial=0))
         wanted = min(peak * math.prod(np.ptp(self._box, axis=1).tolist()), 2.0**100) / _CELL_POINTS
         counts = [min(each, _MOST_CELLS) for each in divisions(self._box, wanted, 2 * reach)]
@@ -130,7 +130,7 @@ class Strauss(Sampler):
 
     @cached_property
     def _region(self) -> Region | None:
-        """What a draw is clipped to, beyond its box."""
+        """The polygon to which a draw is clipped if there is a margin, and otherwise None."""
         return self._window.region(0) if self._margin else None
 
     def _patterns(self, span: Span) -> Any:

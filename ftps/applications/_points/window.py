@@ -21,7 +21,7 @@ class Window:
     owners: NDArray[np.int32] | None = None  # of each edge, as `Region` takes them
 
     def region(self, margin: float) -> Region | None:
-        """The polygon widened by `margin`, or None for a box."""
+        """Return the polygon widened by `margin`, or None for a box."""
         if self.edges is None or self.owners is None:
             return None
         return Region(self.edges, self.owners, margin)
@@ -67,7 +67,7 @@ def _checked(box: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _parts(shape: Mapping[str, Any]) -> list[list[NDArray[np.float64]]]:
-    """The rings of each part, the outermost first."""
+    """Return the rings of each part of a GeoJSON shape, the outermost first."""
     kind = shape.get("type")
     if kind == "Feature":
         return _parts(shape["geometry"])
@@ -103,7 +103,7 @@ def _edges_of(ring: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _signs(rings: list[NDArray[np.float64]]) -> list[int]:
-    """-1 for each ring that is a hole, and 1 for the first and any other outer ring.
+    """Return -1 for each ring that is a hole, and 1 for the first and any other outer ring.
 
     Some writers list islands among the holes. A true hole has a stretch that lies within an odd
     number of the other rings.

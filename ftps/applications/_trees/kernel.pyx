@@ -23,17 +23,17 @@ cdef struct Arc:
 
 @cython.final
 cdef class Walks:
-    """A graph's tables. Loops and edges of weight 0 are in no tree.
+    """The tables for Wilson's walks on any graph. Loops and edges of weight 0 are in no tree.
 
     Bridges are in every tree, so the walks leave them out: crossing a long or a weak one would be
-    slow. Each part that is left gets a root of its own.
+    slow. Each component that is left gets a root of its own.
     """
 
     cdef const uint8_t[::1] is_bridge
     cdef const int64_t[::1] starts, part_starts
-    cdef const int32_t[::1] edge_ids, members  # per arc; and the nodes with arcs, part by part
+    cdef const int32_t[::1] edge_ids, members  # per arc; and the nodes with arcs, by component
     cdef const int32_t[:, ::1] arcs
-    cdef const double[::1] reached  # the running weight of `members`, within each part
+    cdef const double[::1] reached  # the running weight of `members`, scaled by component
     cdef bint is_weighted
     cdef double[::1] keeps  # an alias table for each node: the chance that an arc stands,
     cdef int32_t[::1] aliases  # and the one that is taken if it does not
@@ -58,7 +58,7 @@ cdef class Walks:
         self.members = members[order].astype(np.int32)
         self.part_starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
         self.is_weighted = len(weights) and weights.min() < weights.max()
-        # Each part has its own scale, or a heavy one would round away the weights of the next.
+        # Each component has its own scale, or a heavy one would round away the next one's weights.
         heaviest = np.zeros(size)
         np.maximum.at(heaviest, labels, np.maximum.reduceat(weights, starts[members]))
         with np.errstate(under="ignore"):
@@ -101,7 +101,10 @@ cdef class Walks:
                         front -= 1
 
     cdef int32_t _root(self, int64_t part, Stream* stream) noexcept nogil:
-        """Any root gives the same law. One where walks spend their time is found soonest."""
+        """Return a random root for a component, favouring nodes where walks spend their time.
+
+        Any root gives the same law, but such a one is found soonest.
+        """
         cdef int64_t middle, low = self.part_starts[part], high = self.part_starts[part + 1] - 1
         cdef double before = self.reached[low - 1] if low else 0
         cdef double wanted = before + next_double(stream) * (self.reached[high] - before)
@@ -167,7 +170,7 @@ cdef class Walks:
 
 @cython.final
 cdef class LatticeWalks:
-    """The same for two or three axes, where a step is a sum and the graph needs no tables.
+    """Wilson's walks on a lattice of two or three axes, where a step is a sum and needs no table.
 
     Direction 2a is back along axis a, and 2a + 1 onward. A step through a free side, or in a
     direction that the lattice lacks, stays put; that makes a loop, which changes no tree.

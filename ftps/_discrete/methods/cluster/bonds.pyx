@@ -1,4 +1,4 @@
-"""The random-cluster heat bath, but for the connectivity queries, which subclasses answer."""
+"""The random-cluster heat bath, apart from the connectivity queries, which subclasses answer."""
 
 from libc.math cimport log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
@@ -17,7 +17,11 @@ cdef enum:
 
 
 cdef class Bonds:
-    """A random-cluster model. Pass `positions`, or `colours`, or `flips` with `codes`."""
+    """A random-cluster model, and the form of its draws.
+
+    Pass `positions` to draw bonds, `colours` to draw colours, and also `flips` and `codes` for
+    spins.
+    """
 
     def __init__(
         self, nodes, ends, log_odds, double q, *,

@@ -20,7 +20,7 @@ _ODD_CYCLE = "the model is frustrated: a cycle has an odd number of negative cou
 
 @dataclass(frozen=True, eq=False)
 class Colouring:
-    """A model as bonds, and what `Bonds` is to make of their clusters."""
+    """A model as a `BondModel`, with the `Bonds` keywords that turn its clusters into draws."""
 
     bonds: BondModel
     draws: dict[str, Any]
@@ -39,18 +39,18 @@ def colouring(system: System) -> Colouring:
 
 
 def _log_odds(strength: Any) -> NDArray[np.float64]:
-    """Of p = 1 - exp(-strength)."""
+    """Return the log odds of p = 1 - exp(-strength)."""
     with np.errstate(divide="ignore"):
         return np.asarray(strength + np.log(-np.expm1(-strength)), np.float64)
 
 
 def _edge_weights(layout: Layout) -> NDArray[np.float64]:
-    """One for all edges, or one for each."""
+    """Return one weight for all edges if they share it, and otherwise one for each."""
     return layout.listed().weights if layout.weights.ndim else layout.weights
 
 
 def _with_ghost(graph: Graph, field: NDArray[np.float64]) -> Graph:
-    """A field is a bond to one further node, the ghost, whose value is known."""
+    """Return the graph with each field turned into a bond to one new, fixed node: the ghost."""
     pulled = np.flatnonzero(field).astype(np.int32)
     check_edge_count(graph.edge_count + len(pulled))
     to_ghost = np.stack([pulled, np.full_like(pulled, graph.size)], axis=1)
@@ -79,7 +79,7 @@ def _potts(system: ColourSystem) -> Colouring:
 
 
 def _favoured_colour(system: ColourSystem) -> tuple[int, NDArray[np.float64]]:
-    """The one colour that the field favours, and by how much at each node."""
+    """Return the one colour that the field favours, and by how much at each node."""
     favoured, others = [], None
     for colour, penalty in enumerate(system.penalties()):
         if not penalty.any():
@@ -97,7 +97,10 @@ def _favoured_colour(system: ColourSystem) -> tuple[int, NDArray[np.float64]]:
 
 
 def _ferromagnet(system: SpinSystem) -> tuple[BondModel, NDArray[np.uint8]]:
-    """The last node is the ghost, and the flips undo the change of signs."""
+    """Return the model as attracting bonds, and the flips that undo its change of signs.
+
+    The last node is the ghost.
+    """
     layout, size = system.layout, system.size
     if system.is_symmetric_lattice:
         couplings = system.beta * _edge_weights(layout)
@@ -116,7 +119,7 @@ def _ferromagnet(system: SpinSystem) -> tuple[BondModel, NDArray[np.uint8]]:
 
 
 def _flips(layout: Layout, couplings: NDArray[np.float64]) -> NDArray[np.uint8]:
-    """The nodes to turn over so that no coupling is negative."""
+    """Return a flag for each node that must be flipped so that no coupling is negative."""
     if couplings.min(initial=0) >= 0:
         return np.zeros(layout.size, np.uint8)
     if layout.lattice is not None and not couplings.ndim:

@@ -82,7 +82,7 @@ cdef void start_sets(const Work* work, int32_t nodes) noexcept nogil:
 
 
 cdef void contract(const Work* work, const Bond* bonds, int64_t count, bint updated) noexcept nogil:
-    """Unite the ends of the bonds that are open after the sweep, or else before it."""
+    """Unite the ends of the bonds that are open after the sweep if `updated`, else before it."""
     cdef int32_t[BATCH] chosen
     cdef int64_t index, found, first = 0
     while first < count and carry_on(work, min(count, BATCH)):

@@ -50,7 +50,7 @@ cdef enum:
 
 
 cdef inline uint8_t winding_of_loop(const Strip* strip, size_t slot, size_t end) noexcept nogil:
-    """The seams that the loop from `slot` to `end` crosses an odd number of times."""
+    """Return the seams that the loop from `slot` to `end` crosses an odd number of times."""
     cdef uint8_t winding = strip.marks[end]
     while slot != end:
         winding ^= strip.marks[slot]
@@ -61,10 +61,11 @@ cdef inline uint8_t winding_of_loop(const Strip* strip, size_t slot, size_t end)
 cdef bint connected_round_torus(
     const Strip* strip, size_t a, const uint32_t* starts, size_t shorter
 ) noexcept nogil:
-    """The two sites lie on different loops, from `starts` to slots a and a + 1, which may wind.
+    """Return whether two sites are connected, given that they lie on two loops, which may wind.
 
-    Then they share a cluster just when both loops wind and no third does: the cluster is the
-    band that runs between them, the long way round. Loops never cross, so all wind the same way.
+    The loops run from `starts` to slots a and a + 1. The sites share a cluster just when both loops
+    wind and no third does: the cluster is the band that runs between them, the long way round.
+    Loops never cross, so all wind the same way.
     """
     cdef uint8_t winding = winding_of_loop(strip, starts[shorter], a + shorter)
     if not winding or strip.winds_outside:
@@ -170,8 +171,9 @@ cdef size_t sweep_row(
 
 @cython.final
 cdef class LoopChains(BondChains):
-    """Site s, in row-major order, has bond 2s downward and bond 2s + 1 to its right.
+    """The bounding chains of a random-cluster model on the square torus.
 
+    Site s, in row-major order, has bond 2s downward and bond 2s + 1 to its right.
     The `height` of a strip sets the order of a sweep, so the draws depend on it.
     """
 
@@ -227,7 +229,7 @@ cdef class LoopChains(BondChains):
         return &self.summaries[chain, border, 0]
 
     cdef inline int64_t _first_bond(self, int64_t index, int64_t row) noexcept nogil:
-        """Of a row of the table, when that holds strip `index`."""
+        """Return the first bond in a row of the table, when the table holds strip `index`."""
         return (index * self.height + row - 1) * self.row_bonds
 
     cdef void _load_rows(self, int chain, int rival, int64_t index) noexcept nogil:
@@ -273,7 +275,7 @@ cdef class LoopChains(BondChains):
     cdef bint _cross(
         self, int first, int last, Side behind, bint sweeps, bint leader
     ) noexcept nogil:
-        """Take the front over the torus, away from the side `behind`. False means stop now."""
+        """Move the front across the torus, away from `behind`. Returns False if told to stop."""
         cdef int64_t step, index, row
         cdef int chain
         cdef Strip* strip

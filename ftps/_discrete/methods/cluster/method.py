@@ -1,4 +1,4 @@
-"""The cluster method's trial."""
+"""The cluster method as a `Method`, with its trial in the contest."""
 
 import math
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
 
 
 def _guessed_nanoseconds(found: Colouring) -> float:
-    """What a draw costs near a critical point."""
+    """Return a guess at the cost of a draw, assuming that the model is near a critical point."""
     return math.log2(found.bonds.edge_count + 2) * found.bonds.sweep_nanoseconds
 
 

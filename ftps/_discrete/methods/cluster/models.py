@@ -1,4 +1,4 @@
-"""Random-cluster models: which kernel, and its input."""
+"""Picking the kernel for a random-cluster model, and preparing its input."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,10 @@ _GUESSED_BONDS = 30_000  # past these, pilots cost less than a guess that a crit
 
 @dataclass(eq=False, slots=True)
 class _StandIn(ChainEngine):
-    """A small lattice, with many pilots: their error passes to the block of a far dearer one."""
+    """A small lattice on which pilots run in place of a large one.
+
+    It runs many, since their error passes to the first block of a far dearer model.
+    """
 
     pilots: int = _FEWEST_PILOTS
 
@@ -58,7 +61,7 @@ class BondModel:
         return stand_in, growth
 
     def engine(self, as_bonds: bool = False, **draws: Any) -> ChainEngine:
-        """`draws` says what `Bonds` is to make of the clusters, unless the draws are the bonds."""
+        """Return an engine that draws the bonds if `as_bonds`, else as `draws` tells `Bonds`."""
         grid, log_odds = self._plane, self.log_odds
         chains: Any
         if grid is not None:
@@ -106,19 +109,19 @@ class BondModel:
 
     @property
     def _plane(self) -> Geometry | None:
-        """The lattice, if it has the two dimensions that the loop kernel needs."""
+        """The lattice if it has the two dimensions that the loop kernel needs, or else None."""
         grid = self.layout.lattice
         return grid if grid is not None and len(grid.sides) == 2 else None
 
 
 def _row_by_row_order(sides: tuple[int, ...]) -> NDArray[np.int32]:
-    """A torus's bonds, with the shorter side as the row: a query can cost as much as a row."""
+    """Return a torus's bonds in rows along the shorter side, as a query can cost a whole row."""
     order = np.arange(2 * math.prod(sides), dtype=np.int32).reshape(*sides, 2)
     return (order if sides[0] >= sides[1] else order.swapaxes(0, 1)[..., ::-1]).ravel()
 
 
 def _scattered_order(count: int) -> NDArray[np.int32]:
-    """An order of bonds in which every stretch is spread thinly over the whole graph.
+    """Return an order of bonds in which every stretch is spread thinly over the whole graph.
 
     Contracting the other bonds then leaves nearly all of a stretch as loops and dead ends.
     """

@@ -109,7 +109,7 @@ cdef inline size_t ports_start(const Strip* strip, Side side) noexcept nogil:
 
 
 cdef inline void find_arrivals(const Strip* strip, size_t* starts) noexcept nogil:
-    """For each of a site's slots, the start of the row where a path out of a side goes on."""
+    """Set `starts`, by slot of a site, to the row in which a path out of a side goes on."""
     starts[SOUTH_EAST] = ports_start(strip, ABOVE)
     starts[NORTH_WEST] = strip.height * strip.stride
     starts[NORTH_EAST] = strip.stride
@@ -117,7 +117,7 @@ cdef inline void find_arrivals(const Strip* strip, size_t* starts) noexcept nogi
 
 
 cdef inline void summarise_no_rows(size_t entries, Side side, uint32_t* summary) noexcept nogil:
-    """Paths go straight through, and those that come from the strip then cross the seam."""
+    """Write an empty side's summary: paths go straight on, crossing the seam if from the strip."""
     cdef size_t entry, slot
     for entry in range(entries):
         summary[entry] = port_place(entry, opposite(side)) << MARK_BITS
@@ -208,7 +208,10 @@ cdef inline void extend_summary(
 cdef inline void extend_upper_summary(
     const Strip* strip, Side side, uint32_t* lower, uint32_t* upper
 ) noexcept nogil:
-    """`extend_summary`, given the lower chain's result, whose marks it then makes sharp."""
+    """Do `extend_summary` for the upper chain, starting from the lower chain's result.
+
+    It then clears DIFFERS from each path of the lower that turns out the same in both.
+    """
     cdef size_t entry, count = 0, entries = strip.width // 2
     cdef uint32_t* walkers = strip.work
     stop_at_ports(strip, opposite(side))
@@ -224,7 +227,10 @@ cdef inline void extend_upper_summary(
 
 
 cdef inline bint has_path_through(size_t entries, const uint32_t* summary) noexcept nogil:
-    """Whether a path joins the front to the seam: it leaves by a slot as odd as its entry."""
+    """Return whether some path of the summary joins the front to the seam.
+
+    Such a path leaves by a slot that is odd just when its entry is.
+    """
     cdef uint32_t entry, all_turn_back = 1
     for entry in range(<uint32_t>entries):
         # It starts as 1, so only the lowest bit counts: whether the two parities differ.
@@ -233,7 +239,7 @@ cdef inline bint has_path_through(size_t entries, const uint32_t* summary) noexc
 
 
 cdef inline bint loop_winds_from(const Strip* strip, size_t start, uint8_t seam) noexcept nogil:
-    """Whether `start` crosses `seam`, on a winding loop that no earlier call has seen."""
+    """Return whether `start` crosses `seam`, on a winding loop that no earlier call has seen."""
     cdef const uint32_t* successors = strip.successors
     cdef const uint8_t* marks = strip.marks
     cdef uint8_t* seen = strip.seen
@@ -251,7 +257,7 @@ cdef inline bint loop_winds_from(const Strip* strip, size_t start, uint8_t seam)
 
 
 cdef inline bint some_loop_winds(const Strip* strip, uint8_t seam) noexcept nogil:
-    """Whether a loop crosses `seam` an odd number of times, as it can at a port or a row's end."""
+    """Return whether a loop crosses `seam`, at ports or rows' ends, an odd number of times."""
     cdef size_t row, column, slot, below = ports_start(strip, BELOW)
     cdef const uint8_t* marks = strip.marks
     cdef uint16_t two_above, two_below

@@ -26,7 +26,7 @@ def _check_peak(peak: float) -> None:
 
 
 def _outlet(factors: Factors, dtype: np.dtype[Any]) -> tuple[Any, Any, Any]:
-    """A row that holds the fixed variables; and each variable's codes, with where they start."""
+    """Return a row with the fixed variables set, the start of each one's codes, and the codes."""
     starts = factors.code_starts
     return factors.codes[starts[:-1]].astype(dtype), starts, factors.codes
 
@@ -46,9 +46,9 @@ class Enumeration:
 
 
 class Elimination:
-    """The messages of a schedule. They bound the partition function, and give it if none is split.
+    """The messages of a schedule, which give Z if no bucket is split, and else an upper bound.
 
-    `tuning` is that of an earlier, tightened copy.
+    `tuning` restores the shifts and weights of an earlier, tightened copy.
     """
 
     def __init__(self, factors: Factors, schedule: Schedule, tuning: Any = None) -> None:
@@ -66,7 +66,7 @@ class Elimination:
         return self.factors.constant + float(self.tables.peaks.sum())
 
     def marginals(self) -> NDArray[np.float64]:
-        """The chance of each state, laid out as `Factors.codes`. No bucket may be split."""
+        """Return each state's chance, laid out as `Factors.codes`. No bucket may be split."""
         factors, order = self.factors, self.schedule.order
         sizes = factors.scopes.sizes[order]
         shifts = np.repeat(factors.code_starts[order] - (np.cumsum(sizes) - sizes), sizes)
@@ -75,12 +75,12 @@ class Elimination:
         return chances
 
     def tuning(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The shifts and the weights. Any that sum to 0 and to 1 in each bucket give a bound."""
+        """Return the shifts and weights. Any that sum to 0 and 1 in each bucket give a bound."""
         shifts = self.tables.cells[self.schedule.first_shift_cell :]
         return shifts.copy(), self.tables.weights.copy()
 
     def copy(self) -> "Elimination":
-        """A copy that can be tightened further without changing this one."""
+        """Return a copy that can be tightened further without changing this one."""
         twin = Elimination(self.factors, self.schedule, self.tuning())
         twin._rate = self._rate
         return twin
@@ -93,7 +93,7 @@ class Elimination:
         return np.zeros(len(self.tables.cells))
 
     def tighten(self) -> float:
-        """Take one step down the bound, or none if that raises it. Returns the fall in its log."""
+        """Try one step to lower the bound, and return the fall in its log (0 if undone)."""
         before, tuning = float(self.tables.peaks.sum()), self.tuning()
         self._passes.backward(self.tables, self._beliefs)
         self._passes.tighten(self.tables, self._beliefs, self._rate)
@@ -114,7 +114,7 @@ class Elimination:
 
 
 class Proposer:
-    """The engine of an elimination whose tightening is done."""
+    """An engine that draws from an elimination's tables, by rejection if they are a bound."""
 
     threads = 1
 
@@ -140,7 +140,7 @@ class Proposer:
         return self.elimination.schedule.exact
 
     def pilot(self, most_gap: float) -> tuple[float, float]:
-        """Estimates of log(bound / partition function), and of a proposal's cost."""
+        """Estimate and return log(bound / Z) and a proposal's cost, and set `proposals`."""
         gap, work = self._kernel.Pilot(self._tables, Span(PILOT_KEY, 0, 0), _LANES).run(most_gap)
         self.proposals = math.exp(min(gap, most_gap))
         return gap, costs.DRAW_STEP * work

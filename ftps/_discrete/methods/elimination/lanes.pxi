@@ -62,7 +62,10 @@ cdef double ROUNDING = 1e-12  # the chances of a step sum to less than 1 plus th
 
 
 cdef class Lanes:
-    """A lane holds one proposal. Its random numbers depend on its draw and its attempt alone."""
+    """A set of proposals made side by side, one in each lane.
+
+    A proposal's random numbers depend on its draw and its attempt alone.
+    """
 
     cdef Tables tables
     cdef Schedule schedule
@@ -155,7 +158,7 @@ cdef class Lanes:
 
     @cython.final
     cdef inline void weigh(self, int64_t step, int64_t states) noexcept nogil:
-        """Set `chances`."""
+        """Set `chances` to each lane's chance of each state at `step`, given the later steps."""
         cdef int64_t index, lane, state, pitch = self.pitch, first = self.schedule.first_part[step]
         cdef const Part* part = &self.schedule.parts[first]
         cdef const Table* table
@@ -210,12 +213,15 @@ cdef class Lanes:
 
     @cython.final
     cdef inline double _scale(self, int64_t states) noexcept nogil:
-        """It leaves room for the two spare cells that a state may take."""
+        """Return the cells that a chance of 1 gets, leaving two spare cells for each state."""
         return <double>((<int64_t>1 << self.bits) - 2 * states) * (1 - ROUNDING)
 
     @cython.final
     cdef inline int64_t pick(self, int64_t step, int64_t states, bint rejects) noexcept nogil:
-        """Set each lane's value. A miss rejects, or is drawn again. Returns the lanes alive."""
+        """Draw each lane's state at `step`, and return the number of lanes that are alive.
+
+        A miss rejects the proposal if `rejects` is set, and is otherwise drawn again.
+        """
         cdef int64_t lane, state, pitch = self.pitch, lanes = self.lanes, width = self.width
         cdef double scale = self._scale(states), whole = WHOLE
         cdef int shift = 64 - self.bits
@@ -263,7 +269,7 @@ cdef class Lanes:
         self, int64_t step, int64_t states, int64_t first, Doubles cells, Words values,
         Words doubts, bint rejects,
     ) noexcept nogil:
-        """`values`, with the lanes in doubt decided in full. A miss gives the number of states."""
+        """Return `values`, with the lanes in doubt decided in full. A miss gives `states`."""
         cdef double[VECTOR_WORDS] picked
         cdef uint64_t[VECTOR_WORDS] unsure, result
         cdef int64_t index, lane, state

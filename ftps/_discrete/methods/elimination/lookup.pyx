@@ -1,4 +1,4 @@
-"""Tiny models: every state in one alias table (Walker's, built as by Vose)."""
+"""Sampling a tiny model from one alias table of all its states (Walker's, built as by Vose)."""
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
@@ -21,7 +21,7 @@ cdef enum:
 
 @cython.final
 cdef class Lookup:
-    """The law of `Factors` whose free variables have at most 2^15 states in all."""
+    """An alias table for `Factors` whose free variables have at most 2^15 joint states."""
 
     cdef readonly double peak  # the best state's log weight
     cdef int count
@@ -35,7 +35,7 @@ cdef class Lookup:
     cdef const uint8_t[::1] template
 
     def __init__(self, factors, template):
-        """`template` is a draw that holds the variables of one state."""
+        """Build the table. `template` is a draw in which the fixed variables are set."""
         self.template, self.itemsize = template.view(np.uint8), template.itemsize
         cdef const int32_t[::1] sizes = factors.scopes.sizes
         cdef int64_t variable, total = 1, slots = 1
@@ -59,10 +59,10 @@ cdef class Lookup:
             self._pair_off(slots / total_of(&self.keep[0], total))
 
     cdef _enumerate(self, factors):
-        """Each state's log weight. Variables join from the last, each with the factors it leads.
+        """Write each state's log weight to `keep`.
 
-        Those factors are summed apart, over a joint that grows in the same way, so that each is
-        added while the joint is no larger than it needs.
+        Variables join from the last, each with the factors that it leads. Those are summed apart,
+        over a joint that grows in the same way, so each is added to the smallest joint that serves.
         """
         cdef const int64_t[::1] starts = factors.scopes.starts, table_starts = factors.table_starts
         cdef const int32_t[::1] members = factors.scopes.members
@@ -120,7 +120,7 @@ cdef class Lookup:
             known *= self.sizes[place]
 
     cdef void _find_strides(self, const int32_t* members, int arity, int32_t* strides) noexcept:
-        """A factor's stride for each place; 0 for a variable that it lacks."""
+        """Set `strides` to a factor's stride for each free variable, or 0 if it lacks that one."""
         cdef int32_t stride = 1
         cdef int member, place
         memset(strides, 0, 4 * MOST_VARIABLES)
@@ -137,7 +137,7 @@ cdef class Lookup:
         return place
 
     cdef _spell_out(self, factors, int64_t total):
-        """Fill `pieces`. Two halves of a state need far fewer rows than the whole would."""
+        """Fill `pieces` with the codes of each half of a state, which take far fewer rows."""
         cdef const int64_t[::1] code_starts = factors.code_starts
         cdef const int32_t[::1] codes = factors.codes
         cdef int64_t piece, high, low, low_states = total

@@ -36,7 +36,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
 
 
 class _Solver:
-    """It reuses the tables of the model's own engine, if those are exact."""
+    """A `Solver` by elimination, which reuses the engine's own tables if those are exact."""
 
     def __init__(self, system: System, limits: Limits, engine: Engine | None) -> None:
         self._system, self._limits = system, limits
@@ -53,12 +53,12 @@ class _Solver:
 
     @cached_property
     def _total(self) -> Elimination:
-        """Tables for the partition function, which may leave out the leaves."""
+        """The tables that give the partition function, which may leave out the leaves."""
         return self._own or self._solved(skips_leaves=True)
 
     @cached_property
     def _whole(self) -> Elimination:
-        """Tables of every variable."""
+        """The tables that cover every variable, leaves included."""
         return self._solved(skips_leaves=False) if self._total.schedule.leaves else self._total
 
     def log_partition(self) -> float:

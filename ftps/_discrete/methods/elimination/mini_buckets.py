@@ -59,7 +59,7 @@ def _stage_nanoseconds(schedule: Schedule) -> float:
 
 
 def _cells(schedule: Schedule) -> float:
-    """The doubles that tightening needs: the tables, their beliefs, and a copy of the shifts."""
+    """Return the doubles that tightening needs: tables, beliefs, and a copy of the shifts."""
     return 3 * schedule.cells - schedule.first_shift_cell + schedule.conditional_cells
 
 
@@ -92,7 +92,7 @@ class _Ascent:
         self._gap = self._proposal = self._draw = math.inf
 
     def _new_orders(self) -> Iterator[Order]:
-        """Orders to try. The weakest nodes first suits dense models and Bayesian networks."""
+        """Yield orders to try. Weakest-first suits dense models and Bayesian networks."""
         weakest, extent = self._orders.weakest_first(self._factors), self._system.extent
         if extent.links <= _DENSE * extent.nodes:
             yield self._orders.least_fill(0, _SEARCHED_BITS, math.inf, weakest)[0]
@@ -160,13 +160,13 @@ class _Ascent:
         self._contest.offer(Offer(draw, lambda: (plan, engine), 0, cells, compounds=gap > 1))
 
     def _least_split(self, bits: int) -> Iterator[Order]:
-        """From each few new orders, the one that splits fewest buckets at a limit."""
+        """Yield, from every few new orders, the one with fewest mini-buckets at this stage."""
         while orders := list(islice(self._candidates, _SIFTED)):
             self._spent += 2 * len(orders) * self._orders.search_nanoseconds
             yield min(orders, key=lambda order: self._schedule(order, bits).part_count)
 
     def _scout(self, bits: int, orders: Iterable[Order], budget: float) -> _Steps:
-        """The least bound at a small limit, from as many of the orders as the budget covers."""
+        """Return the lowest bound at a small stage, over as many orders as `budget` covers."""
         best, end = None, self._spent + budget
         for order in orders:
             bound = yield from self._tightened(self._schedule(order, bits))
@@ -178,7 +178,7 @@ class _Ascent:
         return best
 
     def _is_hopeful(self, gain: float, bits: int, cost: float) -> bool:
-        """Whether the largest affordable tables might beat the best offer."""
+        """Return whether the largest affordable tables might beat the best offer."""
         doublings = bits - self._bits + math.log2(self._spare_nanoseconds() / cost)
         if self._gap == math.inf:  # no allowed state has been seen, so there may be none
             return cost < FIRST_BOUND_PATIENCE
@@ -186,7 +186,7 @@ class _Ascent:
         return self._gap * math.pow(gain, doublings) < wanted
 
     def _next_stage(self, order: Order, above: int) -> tuple[Schedule, int] | None:
-        """The schedule a stage up, or as far up as can be afforded."""
+        """Return the next stage's schedule and bits, or an affordable lower one's, or None."""
         for bits in range(
             min(above + _BITS_A_STAGE, self._contest.limits.most_bucket_bits), above, -1
         ):
@@ -249,7 +249,7 @@ class _Ascent:
 
 
 class _MeasuringAscent(_Ascent):
-    """The same within an `Allowance`, where there is no rival method to beat."""
+    """An `_Ascent` that is limited by an `Allowance`, as there is no rival method to beat."""
 
     def __init__(self, system: System, contest: Contest, allowance: Allowance) -> None:
         super().__init__(system, contest)
@@ -271,7 +271,7 @@ def _first_stage_nanoseconds(system: System) -> float:
 def _affordable_bound(
     system: System, limits: Limits, allowance: Allowance, pause: Callable[[], None]
 ) -> Offer | None:
-    """The best bound within `allowance`, if there is one. `pause` is called between the steps."""
+    """Return the best bound within `allowance`, or None. `pause` is called between steps."""
     cost = _first_stage_nanoseconds(system)
     if system.extent.entries > FACTOR_ENTRIES or cost > min(allowance.setup, FIRST_BOUND_PATIENCE):
         return None

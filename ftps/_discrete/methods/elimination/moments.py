@@ -27,7 +27,7 @@ _TILE = 256
 
 
 def second_moments(system: SpinSystem, limits: Limits, solve: Callable[[], Elimination]) -> _Reals:
-    """E[x_i x_j] for all pairs. `solve` gives the exact tables of `system.factors()`."""
+    """Return E[x_i x_j] for all pairs. `solve` gives the exact tables of `system.factors()`."""
     size, values = system.size, np.array(system.values, float)
     free = np.arange(size) if system.fixed is None else np.flatnonzero(system.fixed < 0)
     solution = None if 0 < len(free) <= limits.always_listed else solve()
@@ -56,13 +56,13 @@ def _listing_pays(solution: Elimination, free: int) -> bool:
 
 @cache
 def _indicators(nodes: int) -> _Reals:
-    """A row for each state of a few nodes, with 1 in column 2 i + a if node i has value a."""
+    """Return a row per joint state of `nodes` nodes: column 2 i + a is 1 if node i has value a."""
     bits = (np.arange(2**nodes)[:, None] >> np.arange(nodes)) & 1
     return np.stack([1.0 - bits, bits], axis=2).reshape(2**nodes, -1)
 
 
 def _listed_pair_chances(factors: Factors, peak: float, free: NDArray[np.intp]) -> _Reals:
-    """The chance of each pair of values, indexed as `_indicators`, from every state's chance.
+    """Return the chance of each pair of values, indexed as `_indicators`, by listing all states.
 
     The states form a matrix, with half the nodes picking the row, so all sums are matrix products.
     """
@@ -110,7 +110,7 @@ def _over_states(first: _Reals, second: _Reals) -> _Reals:
 
 
 def _edges(factors: Factors, free: NDArray[np.intp]) -> NDArray[np.int32]:
-    """The ends of each edge, as places in `free`. Their factors follow the free nodes' own."""
+    """Return each edge's ends, as places in `free`. Edges' factors follow the nodes' own."""
     ends = factors.scopes.members[len(free) :]
     return np.searchsorted(free, ends).astype(np.int32).reshape(-1, 2)
 
@@ -118,9 +118,9 @@ def _edges(factors: Factors, free: NDArray[np.intp]) -> NDArray[np.int32]:
 def _fill_by_conditioning(
     moments: _Reals, system: SpinSystem, solution: Elimination, free: NDArray[np.intp]
 ) -> None:
-    """A node's row follows from the means given one of its values, under the same schedule.
+    """Fill each node's row of `moments` from the means given one of its values.
 
-    Components are independent, so each round fixes a node in every one.
+    All rounds share one schedule. Components are independent, so a round fixes a node in each.
     """
     factors, values = solution.factors, np.array(system.values, float)
     places = factors.code_starts[free, None] + np.arange(2)

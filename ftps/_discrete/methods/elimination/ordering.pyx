@@ -14,7 +14,10 @@ cdef enum:
 
 
 def neighbours_of(scopes, const uint8_t[::1] active):
-    """Which variables share an active factor: `starts` and `neighbours`, as from `adjacency`."""
+    """Return the graph that joins variables which share an `active` factor.
+
+    It is a pair of `starts` and `neighbours`, as from `adjacency`.
+    """
     cdef const int64_t[::1] scope_starts = scopes.starts
     cdef const int32_t[::1] members = scopes.members
     cdef int64_t size = len(scopes.sizes), factor, place, other, node, kept = 0, first = 0
@@ -52,7 +55,7 @@ def independent_set(
     const int64_t[::1] starts, const int32_t[::1] neighbours, const int32_t[:] nodes,
     int most_degree,
 ):
-    """Greedily, in the order of `nodes`, those with few neighbours and none chosen before."""
+    """Return non-adjacent nodes of degree up to `most_degree`, picked greedily from `nodes`."""
     cdef uint8_t[::1] blocked = np.zeros(starts.shape[0], np.uint8)
     cdef int32_t[::1] chosen = np.empty(nodes.shape[0], np.int32)
     cdef int64_t index, place, node, count = 0
@@ -200,7 +203,7 @@ cdef class LeastFill:
         return 0
 
     cdef int64_t _eliminate(self, int32_t number) except -1 nogil:
-        """Returns the neighbours visited. Each node's `fill` and `bits` stay true."""
+        """Remove a node, updating `fill` and `bits`, and return the neighbours visited."""
         cdef int32_t[MASK_BITS] around
         cdef uint64_t[MASK_BITS] missing  # per neighbour, the others that it is not joined to
         cdef int index, degree = self.nodes[number].degree
@@ -261,7 +264,10 @@ cdef class LeastFill:
         return visited
 
     def run(self, double most_entries):
-        """The order, up to where every node left has over `most_bits`, or to `most_entries`."""
+        """Return the order and whether it is complete.
+
+        It stops early when every node left has over `most_bits`, or the tables pass `most_entries`.
+        """
         cdef int32_t[::1] order = np.empty(self.waiting + 1, np.int32)
         cdef int64_t visited, done = 0
         with nogil:

@@ -54,12 +54,12 @@ class Orders:
         return np.concatenate([self._leaves, self._sweep])
 
     def thinned_sweep(self, parity: int) -> Order:
-        """A sweep, after scattered nodes of few neighbours: one parity of a checkerboard."""
+        """Return a sweep that first takes scattered nodes of low degree: on a grid, a parity."""
         first = independent_set(*self._graph, self._sweep[parity:], _THIN_DEGREE)
         return self._completed(first, self._sweep)
 
     def has_wide_corner(self, most_bits: float) -> bool:
-        """Whether a few thousand nodes of a large graph are too wide by themselves."""
+        """Return whether a few thousand nodes of a large graph alone need too large a table."""
         if len(self._nodes) < 2 * _CORNER:
             return False
         corner, ones = self._sweep[-_CORNER:].copy(), np.ones(len(self._sizes))
@@ -75,7 +75,7 @@ class Orders:
     def least_fill(
         self, attempt: int, most_bits: float, most_entries: float, rest: Order | None = None
     ) -> tuple[Order, float]:
-        """A greedy order, and its tables' entries; after the first attempt, ties fall by chance.
+        """Return a greedy order and its tables' entries. Attempts after 0 break ties by chance.
 
         Past either limit the entries are infinite, and the nodes left follow as in `rest`.
         """

@@ -48,7 +48,7 @@ cdef double FULL_CUTOFF = -708  # the log of the least normal double
 cdef double ROUGH_CUTOFF = -200, ROUGH_BELIEF = 1e-100
 cdef double LOWEST = -1e308
 cdef double LEAST_WEIGHT = 1e-3, LEAST_MARGINAL = 1e-20  # which bounds each change of a shift
-# Found by trial on the UAI 2014 models: how fast the weights move beside the shifts, and how
+# Tuned on the UAI 2014 models: how fast the weights move beside the shifts, and how
 # strongly a belief follows its message.
 cdef double WEIGHT_RATE = 1.5, RESPONSE = 2
 
@@ -63,7 +63,10 @@ cdef struct Columns:
 cdef inline Columns exponentiate(
     double* cells, int64_t states, int64_t pitch, double sharpness, double cutoff, bint replace
 ) noexcept nogil:
-    """With `replace`, the cells become exp(z). `sharpness` is 1 / w."""
+    """Return the `Columns` of one vector, and with `replace` turn the cells into exp(z).
+
+    `sharpness` is 1 / w.
+    """
     cdef Columns columns
     cdef Doubles z, power, finite_top, one = repeat_double(1)
     cdef Words first_wins
@@ -107,7 +110,7 @@ cdef inline double weight_of(Tiles tiles) noexcept nogil:
 
 
 cdef inline bint is_settled(Schedule schedule, const Part* part) noexcept nogil:
-    """Whether the part has a table of chances that the first pass can already write."""
+    """Return whether the part has a table of chances that the first pass can already write."""
     cdef bint moves = schedule.tables[part.output].moves
     return part.form == CHANCES and not moves and not may_reject(schedule, part.step)
 
@@ -168,9 +171,9 @@ def forward(Tables tables not None, bint moving_only=False):
 
 
 cdef void send_back(Tiles tiles, const Part* part, double* beliefs, double* law) noexcept nogil:
-    """Give the part's messages their beliefs. With `law`, add up that of its own variable too.
+    """Compute the beliefs of the part's input messages, and add its variable's law to `law`.
 
-    Without it, only the messages that tightening changes are served, and roughly.
+    If `law` is NULL, only the messages that tightening changes get beliefs, and rough ones.
     """
     cdef const int32_t* inputs = tiles.schedule.inputs + part.first_input
     cdef const Table* table
@@ -222,7 +225,7 @@ def backward(Tables tables not None, double[::1] beliefs):
 
 
 def marginals(Tables tables not None):
-    """The chance of each state of each step's variable, end to end, where nothing is split."""
+    """Return each step's chances of its states, end to end. No bucket may be split."""
     cdef Tiles tiles = Tiles(tables)
     cdef Schedule schedule = tables.schedule
     validate.fits_in_memory("marginals", 2 * tables.cells.nbytes, "average draws instead")
@@ -302,7 +305,7 @@ cdef void match(Tables tables, int64_t step, const double* beliefs, double rate)
 cdef void reweigh(
     double* weights, const double* entropies, int64_t count, double rate
 ) noexcept nogil:
-    """The bound's slope in a weight is the part's entropy. The weights sum to 1."""
+    """Move the weights down the bound's slope, which is their entropies, keeping a sum of 1."""
     cdef double[PADDING] factor
     cdef double change, mean = 0, total = 0
     cdef int64_t index
@@ -382,7 +385,7 @@ def finish(Tables tables not None):
 
 
 def exp_and_log(const double[::1] x):
-    """exp(x) and log(x) as the kernels compute them, for the tests of their accuracy."""
+    """Return exp(x) and log(x) as the kernels compute them, for tests of their accuracy."""
     cdef double[:, ::1] result = np.empty((2, x.shape[0]))
     cdef int64_t index
     for index from 0 <= index < x.shape[0] - VECTOR_WORDS + 1 by VECTOR_WORDS:

@@ -61,7 +61,7 @@ cdef class Proposals(Lanes):
                 self.lanes += 1
 
     cdef void _keep_firsts(self, uint64_t first) noexcept nogil:
-        """Lanes stay in order, so a draw's first lane holds its first accepted proposal."""
+        """Keep only each draw's first accepted proposal, which is in its first surviving lane."""
         cdef int64_t lane
         for lane in range(self.lanes):
             if self.needed[self.draws[lane] - first]:
@@ -83,10 +83,10 @@ cdef class Proposals(Lanes):
                 put(targets[lane], column, codes[get(values, lane, width)], itemsize)
 
     def fill(self, out, template, code_starts, codes, double expected):
-        """Make the span's draws. `expected` proposals a draw only guides how lanes are dealt.
+        """Make the span's draws. `expected`, the proposals per draw, affects only the speed.
 
-        Variable v in state s is written as codes[code_starts[v] + s]; `template` is a row with
-        the variables of one state.
+        Variable v in state s is written as codes[code_starts[v] + s]; `template` is a row in
+        which the fixed variables are set.
         """
         self.order, self.code_starts, self.codes = self.schedule.order, code_starts, codes
         cdef Span span = self.span
@@ -128,14 +128,16 @@ cdef class Proposals(Lanes):
 
 @cython.final
 cdef class Pilot(Lanes):
-    """A particle filter. No lane is rejected, but each is weighted by its chance of having got so
-    far, and the heavy ones are copied over the light.
+    """A particle filter that estimates the chance of accepting a proposal.
+
+    No lane is rejected, but each is weighted by its chance of having got so far, and the heavy ones
+    are copied over the light.
     """
 
     cdef double[MOST_LANES] weights  # which sum to 1
 
     cdef double _reweigh(self, int64_t step, Stream* stream) noexcept nogil:
-        """Returns the mean chance of surviving the step."""
+        """Update the weights, resample if need be, and return the chance to survive the step."""
         cdef double total = 0, squares = 0, reached, offset
         cdef int64_t lane, source = 0
         for lane in range(self.lanes):
@@ -158,7 +160,7 @@ cdef class Pilot(Lanes):
         return total
 
     def run(self, double most_gap):
-        """Estimates of -log(the chance of acceptance), and of a proposal's mean work.
+        """Return estimates of the gap, -log(chance of acceptance), and of a proposal's work.
 
         The gap is infinite if no lane found an allowed state. It stops once past `most_gap`.
         """

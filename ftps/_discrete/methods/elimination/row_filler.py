@@ -18,7 +18,7 @@ _SEARCHED_ITEMS, _SEARCHED_BITS = 20_000, 48  # past either, a good order is too
 
 
 class TableFiller:
-    """It takes the rows whose tables are cheap enough, in one order that serves all rows."""
+    """A `RowFiller` for the rows whose tables are cheap enough, in one order for all rows."""
 
     failure_nanoseconds = 0.0
 

@@ -28,7 +28,7 @@ cdef struct Slice:
 
 @cython.final
 cdef class RowOrder:
-    """A model's factors, with their axes sorted by `order`, which lists every free variable."""
+    """Holds a model's factors, with axes sorted by `order`, which lists every free variable."""
 
     cdef const int32_t[::1] order, sizes, steps, strides
     cdef const int64_t[::1] starts, table_starts
@@ -93,7 +93,7 @@ cdef class Eliminator:
         return &self.model.logs[table.start]
 
     cdef int _file(self, Slice table) except -1 nogil:
-        """Put a table, whose axes are the latest, in the bucket of the first."""
+        """Add a table, whose axes were the last to be added, to the bucket of its first axis."""
         table.axes = self.axes.count - table.first_axis
         if table.axes:
             table.next = self.buckets[self._axes_of(&table).step]

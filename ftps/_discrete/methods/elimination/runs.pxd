@@ -108,7 +108,7 @@ cdef inline void spread(double* joint, const double* table, Runs runs) noexcept 
 
 
 cdef inline double total_of(const double* values, int64_t count) noexcept nogil:
-    """Eight running sums, so that vectors of any width add in the same order."""
+    """Return the sum, by eight running sums so that all vector widths add in the same order."""
     cdef double[8] sums = [0, 0, 0, 0, 0, 0, 0, 0]
     cdef double total = 0
     cdef int64_t index, lane
@@ -123,7 +123,7 @@ cdef inline double total_of(const double* values, int64_t count) noexcept nogil:
 
 
 cdef inline void collect(const double* joint, double* table, Runs runs) noexcept nogil:
-    """The reverse of `spread`: add each entry of the joint to the table."""
+    """Add each entry of the joint to the table's entry that it lines up with, as in `spread`."""
     cdef int64_t run, index
     cdef double* target
     for run in range(runs.count):

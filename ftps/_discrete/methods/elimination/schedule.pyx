@@ -1,4 +1,4 @@
-"""Which tables an order of elimination makes, and where each lies. No weight is read here."""
+"""Planning which tables an order of elimination makes, and where. No weight is read here."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uintptr_t
@@ -105,7 +105,10 @@ cdef class Scheduler:
         return number
 
     cdef int64_t _joined_size(self, const Scope* scope, int32_t number) noexcept nogil:
-        """The entries that a table over both would have, or more than any may have."""
+        """Return the size of a table over the axes of both `scope` and the table `number`.
+
+        The count stops once it passes LARGEST_TABLE.
+        """
         cdef const Table* table = &self.schedule.tables[number]
         cdef const Axis* axes = self.schedule.axes + table.first_axis
         cdef int64_t size = scope.size
@@ -204,7 +207,7 @@ cdef class Scheduler:
         return 0
 
     cdef Scope _shared_scope(self) noexcept nogil:
-        """The steps that every part of the bucket has, which are the axes of its shifts."""
+        """Return the steps common to all parts of the bucket, which are its shifts' axes."""
         cdef const Scope* scopes = <const Scope*>self.scopes.data
         cdef Scope shared
         cdef int64_t part, holders
@@ -270,11 +273,11 @@ cdef class Scheduler:
 
 @cython.final
 cdef class Schedule:
-    """The buckets of `order`, which lists every variable that has more than one state.
+    """The layout of the buckets for `order`, which lists every variable with several states.
 
     With a `limit`, a bucket of more entries is split, and `ranking` lists the factors that most
-    need to stay together first. The first `leaves` steps send no message, and its peak stands in
-    for it; `exact` says that this loses nothing. The schedule is not `complete` if it stopped
+    need to stay together first. Each of the first `leaves` steps sends only its message's peak,
+    and `exact` says that this loses nothing. The schedule is not `complete` if it stopped
     early, at `most_entries` in all or at a bucket too large to hold.
     """
 
@@ -343,7 +346,7 @@ cdef class Schedule:
         return 0
 
     cdef double step_work(self, int64_t step) noexcept nogil:
-        """Roughly what one draw spends on a step, in units of `costs.DRAW_STEP`."""
+        """Return roughly what one draw spends on a step, in units of `costs.DRAW_STEP`."""
         cdef const Part* part = &self.parts[self.first_part[step]]
         cdef const Table* output = &self.tables[part.output]
         cdef double reads = self.first_part[step + 1] - self.first_part[step]
@@ -355,7 +358,7 @@ cdef class Schedule:
         return 3 + self.sizes[step] * per_state + 0.2 * output.axes * reads
 
     def draw_work(self):
-        """Roughly the work of a proposal that is not rejected."""
+        """Return roughly the work of a proposal that is not rejected, summed over the steps."""
         cdef int64_t step
         cdef double total = 0
         for step in range(self.steps):

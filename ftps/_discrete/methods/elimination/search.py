@@ -59,7 +59,7 @@ class Search:
         return min(min(spare, own) / costs.TABLE_ENTRY, _MOST_ENTRIES)
 
     def _search_limit(self) -> float:
-        """The entries at which a search gives up.
+        """Return the number of entries at which a search gives up.
 
         It is a power of 16, so that a model with slightly other numbers asks the same of
         `Orders`, which remembers its answers.

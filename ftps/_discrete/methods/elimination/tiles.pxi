@@ -109,7 +109,7 @@ cdef class Tiles:
         return self.schedule.axes[self.schedule.tables[number].first_axis].stride
 
     cdef int64_t _locate(self, int32_t number) noexcept nogil:
-        """Where this tile starts in an input. Sets `strides`."""
+        """Return the offset at which this tile starts in an input, and set `strides`."""
         cdef const Table* table = &self.schedule.tables[number]
         cdef const Axis* axis = self.schedule.axes + table.first_axis + 1
         cdef const Axis* end = axis + table.axes - 1
@@ -144,7 +144,7 @@ cdef class Tiles:
             collect(self.cells + state * self.pitch, table + state * stride, runs)
 
     cdef bint advance(self) noexcept nogil:
-        """Fill the next tile with the sum of the inputs. False at the end, or on a signal."""
+        """Fill the next tile with the inputs' sum. Returns False at the end or on a signal."""
         cdef const int32_t* inputs = self.schedule.inputs + self.part.first_input
         cdef const double* table
         cdef int64_t index, state, column

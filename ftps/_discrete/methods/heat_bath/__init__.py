@@ -1,1 +1,1 @@
-"""Coupling from the past on spins."""
+"""The heat bath: coupling from the past with Gibbs updates of one node at a time."""

@@ -32,7 +32,7 @@ from ftps._streams cimport CLOSE_CALL, MAIN, Stream, lowest_bit, open_stream
 
 
 cdef inline Words shifted(const uint8_t* line, int64_t bits) noexcept nogil:
-    """The line that begins `bits` further on. See `spins_at`."""
+    """Return the vector that begins `bits` bits after `line`. See `spins_at`."""
     cdef const uint8_t* start = line + (bits >> 3)
     cdef int within = bits & 7
     return (load(start) >> within) | (load(start + 1) << (8 - within))
@@ -42,7 +42,7 @@ cdef inline Words neighbours(
     const Stencil* stencil, const uint8_t* line, int parity, int face, const uint8_t* masks,
     int touches,
 ) noexcept nogil:
-    """The spins across one face of each site. Past a free end they mean nothing."""
+    """Return the spins across one face of each site. Past a free end they mean nothing."""
     cdef Words on_face, spins = shifted(line, stencil.inner[parity][face])
     if (touches >> face) & (stencil.wraps >> (face >> 1)) & 1:
         on_face = load(masks + (1 + face) * LINE_BYTES)
@@ -51,7 +51,7 @@ cdef inline Words neighbours(
 
 
 cdef inline Words selected(const uint8_t* cases, const Words* spins, int count) noexcept nogil:
-    """For each site, its bit in the case whose number is spelt by its bits in `spins`."""
+    """Return each site's bit in the case whose binary number its bits in `spins` spell."""
     cdef Words[32] choices
     cdef int index, level
     for index in range(1 << (count - 1)):
@@ -67,7 +67,7 @@ cdef inline Words selected(const uint8_t* cases, const Words* spins, int count) 
 cdef Words settle_bond_ties(
     const Phase* phase, int64_t job, int offset, const Words* spins, const Words* bits, Words ties
 ) noexcept nogil:
-    """Of the sites whose leading bits equal their cut's, those where U is below it."""
+    """Return those of the sites in `ties` whose U is below their cut, by further bits."""
     cdef uint64_t[VECTOR_WORDS] words
     cdef uint64_t left
     cdef uint32_t prefix
@@ -99,7 +99,7 @@ cdef inline Words bond_updated(
     const Phase* phase, int64_t job, int offset, const Words* spins, const Words* bits,
     Words update, int axes, bint mirrored,
 ) noexcept nogil:
-    """The new spins, given the neighbours' and the complement of U's leading bits."""
+    """Return the new spins, given the neighbours' and the complement of U's leading bits."""
     cdef int plane, face, count = 2 * axes - mirrored
     cdef const uint8_t* table = phase.stencil.tables + offset
     table += job * BOND_PLANES * (LINE_BYTES << count)
@@ -121,7 +121,7 @@ cdef inline Words bond_updated(
 cdef inline bint update_bond_jobs(
     const Phase* phase, int64_t first, int64_t end, int offset, int axes, bint mirrored
 ) noexcept nogil:
-    """As `update_axis_jobs`."""
+    """Update one vector's worth of each job's line, and return whether the chains differ."""
     cdef const Stencil* stencil = phase.stencil
     cdef int plane, face, touches, parity = phase.parity
     cdef int64_t job, place

@@ -23,6 +23,8 @@ _CACHED_SITES = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Checkerboard:
+    """The layout of a lattice's sites in lines of bits, and the jobs that make up a sweep."""
+
     sides: tuple[int, ...]
     wraps: tuple[bool, ...]
     strides: tuple[int, ...]
@@ -40,14 +42,14 @@ class Checkerboard:
         return Board(self)
 
     def per_job(self, values: NDArray[Any], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        """Values per site, rearranged to shape (jobs, LINE)."""
+        """Return `values`, which has one entry per site, rearranged to shape (jobs, LINE)."""
         flat = np.zeros(2 * self.lines * LINE, dtype)
         _sites(flat, self.sides)[...] = values.reshape(self.sides)
         parities = np.repeat(np.arange(len(self.phase_starts) - 1) % 2, np.diff(self.phase_starts))
         return np.ascontiguousarray(flat.reshape(-1, LINE, 2)[self.job_lines, :, parities])
 
     def per_face(self, bonds: Any, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        """Values per axis and site for the bond to the next site, with shape (jobs, faces, LINE).
+        """Rearrange values for each axis and site's onward bond to shape (jobs, faces, LINE).
 
         Face 2a is a site's bond to the one before it along axis a, and 2a + 1 to the one after.
         """
@@ -63,7 +65,7 @@ def _padded(sides: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _sites(flat: NDArray[Any], sides: tuple[int, ...]) -> NDArray[Any]:
-    """The view of `flat` that leaves out the padding."""
+    """Return a view of `flat` in the lattice's shape, without the padding."""
     padded = _padded(sides)
     return flat[: math.prod(padded)].reshape(padded)[tuple(slice(side) for side in sides)]
 
@@ -118,5 +120,5 @@ _build_cached = functools.lru_cache(maxsize=16)(_build)
 
 
 def checkerboard(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> Checkerboard:
-    """Small layouts are kept, for loops that rebuild a model at a new beta."""
+    """Return a lattice's layout. Small ones are cached, for loops that try many betas."""
     return (_build_cached if math.prod(sides) <= _CACHED_SITES else _build)(sides, wraps)

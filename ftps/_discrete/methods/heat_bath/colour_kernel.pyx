@@ -1,6 +1,6 @@
 """The heat bath of a Potts model on a lattice, sixteen sites at a time.
 
-The sets lie as the bits of `lattice_kernel.pyx` do, with 32 bits for each of those.
+A site's set of possible colours takes 32 bits. The sites are laid out as in `lattice_kernel.pyx`.
 """
 
 cimport cython
@@ -52,7 +52,7 @@ cdef enum:
 
 @cython.final
 cdef class ColourLattice(Board):
-    """A model's tables.
+    """The tables that the heat bath reads for a Potts model on a lattice.
 
     `fields` are costs per job, colour and site; and `couplings` signed costs per job, face and
     site. Either may have one job, for all. Without `filtered`, every race that can be run
@@ -87,7 +87,7 @@ cdef struct Line:
 
 
 cdef inline bint any_marked(const uint8_t* bits, int site) noexcept nogil:
-    """Among the sixteen sites that include this one."""
+    """Return whether any site is marked in the stretch of sixteen that includes `site`."""
     return bits[site // LANES * 2] | bits[site // LANES * 2 + 1]
 
 
@@ -193,7 +193,7 @@ cdef class ColourChains(Chains):
     cdef inline Sets _update(
         self, const Line* line, int site, Streams* streams, int axes
     ) noexcept nogil:
-        """One vector of sites. Returns the lanes that are left undecided."""
+        """Update one vector of sites, and return the lanes that are left undecided."""
         cdef const uint8_t* masks = line.masks
         cdef const float* fields = line.fields + site
         cdef uint32_t* own = line.sets + site
@@ -276,7 +276,7 @@ cdef class ColourChains(Chains):
         return self.apart
 
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:
-        """An undecided site gets -1."""
+        """Write each site's colour to `out`, or -1 if the site is undecided."""
         cdef int64_t row, site, flat, width = self.lattice.sides[self.stencil.axes - 1]
         cdef uint32_t held
         for row in range(self.lattice.size // width):
@@ -290,7 +290,7 @@ cdef class ColourChains(Chains):
 
 
 def waits_of(const int32_t[::1] prefixes):
-    """The floats that stand for waits, and their logs, for the test of their margin."""
+    """Return the approximate waits for `prefixes` and their logs, to test their margin."""
     cdef float[:, ::1] waits = np.empty((2, prefixes.shape[0]), np.float32)
     cdef Floats wait
     cdef int64_t index

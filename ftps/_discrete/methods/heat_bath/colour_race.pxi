@@ -28,7 +28,11 @@ cdef struct Bond:
 
 
 cdef inline Bond bond_to(Sets neighbour, Floats signed_cost, Sets* undecided) noexcept nogil:
-    """An attraction costs the colours that differ. A repulsion, negative, costs the one alike."""
+    """Return which colours pay a bond's cost, and mark `undecided` where that is uncertain.
+
+    An attraction costs the colours that differ from the neighbour's. A repulsion, whose sign is
+    negative, costs the same colour.
+    """
     cdef Sets is_open = several(neighbour), only = neighbour & ~is_open
     cdef Words repels = <Words>(<Ints>signed_cost >> 31)
     cdef Bond bond
@@ -40,19 +44,19 @@ cdef inline Bond bond_to(Sets neighbour, Floats signed_cost, Sets* undecided) no
 
 
 cdef inline Sets allowed_bit(Floats field_cost, Sets bit) noexcept nogil:
-    """With it, a fixed site is decided however late its deadline."""
+    """Return `bit` where the field allows a colour. It decides fixed sites at any deadline."""
     return floats_at_least(repeat_float(1e37), field_cost) & bit
 
 
 cdef inline float growth_for(int64_t bonds) noexcept nogil:
-    """Bounds the error of a ratio of two arrivals."""
+    """Return a factor that bounds the error in a ratio of two arrival times."""
     return 1 + NOISE_MARGIN + 3 * (bonds + 4) * FLOAT_ROUNDING
 
 
 cdef inline Sets survivors(
     const Floats* soonest, Floats deadline, const Race* race, int q, float growth
 ) noexcept nogil:
-    """`deadline` is the least of the latest arrivals."""
+    """Return the colours that may still win. `deadline` is the least of the latest arrivals."""
     cdef Sets sets = repeat_set(0), bit = repeat_set(1)
     cdef int colour
     for colour in range(q):

@@ -37,7 +37,7 @@ cdef enum:
 cdef inline void count_favours(
     const Words* favours, int axes, int top, Words* at_least
 ) noexcept nogil:
-    """For each count up to `top`, the sites with at least that many neighbours in their favour."""
+    """Set `at_least[k]` to the sites with k or more neighbours in their favour, up to `top`."""
     cdef int face, count
     at_least[0] = repeat(~<uint64_t>0)
     for count in range(1, top + 1):
@@ -50,7 +50,7 @@ cdef inline void count_favours(
 
 
 cdef inline Words own_cut(const uint8_t* cases, const Words* at_least, int axes) noexcept nogil:
-    """For each site, its bit in the case of its own count."""
+    """Return each site's bit of the cut for its own count of neighbours in favour."""
     cdef Words cut = load(cases)
     cdef int count
     for count in range(1, 2 * axes + 1):
@@ -84,7 +84,7 @@ cdef Words settle_every_case(
 cdef inline bint update_counted_jobs(
     const Phase* phase, int64_t first, int64_t end, int offset, int axes
 ) noexcept nogil:
-    """As `update_axis_jobs`. Plane by plane, a site's count selects the one cut that meets U."""
+    """Do as `update_axis_jobs`, with a site's count selecting the one cut that U meets."""
     cdef const Stencil* stencil = phase.stencil
     cdef const Sides* sides = phase.sides
     cdef bint both = phase.both
@@ -155,7 +155,7 @@ cdef inline Words mirrored_spins(
 cdef inline bint update_mirrored_jobs(
     const Phase* phase, int64_t first, int64_t end, int offset, int axes
 ) noexcept nogil:
-    """As `update_axis_jobs`, on a torus without a field, where all sites have the same cases.
+    """Do as `update_axis_jobs`, on a torus without a field, where all sites share their cases.
 
     Few sites tie with a case in their leading planes, so only those are drawn for each line. The
     rest come from two spares that several lines share: at each bit position, the first site to

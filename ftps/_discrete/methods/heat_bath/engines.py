@@ -1,4 +1,4 @@
-"""The heat bath with bounding chains: which kernel, and its input."""
+"""Picking the heat-bath kernel for a model, and preparing its input."""
 
 from dataclasses import replace
 from functools import partial
@@ -31,7 +31,7 @@ def heat_bath(system: System) -> ChainEngine:
 
 
 def heat_bath_on_graph(system: System) -> ChainEngine:
-    """A kernel with many lanes, whose `chains` can be told each draw's fixed states."""
+    """Return an engine with many lanes, whose `chains` accepts each draw's fixed states."""
     if isinstance(system, SpinSystem):
         return on_spin_graph(system)
     if isinstance(system, ColourSystem):

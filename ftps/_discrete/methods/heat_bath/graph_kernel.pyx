@@ -52,7 +52,7 @@ cdef struct Noise:
 
 
 cdef inline Ints logit(Ints odds, Ints bits, const Node* node) noexcept nogil:
-    """logit(U), in the node's units."""
+    """Return the approximate logit(U), in the node's integer units."""
     return truncate(clamp(scaled_logit(odds, bits) * node.scale + node.shift, NOISE_LIMIT))
 
 
@@ -86,7 +86,7 @@ cdef inline void add_runs(
     const uint8_t* rows, const Link* link, const Link* end, int extra_bits, bint both, bint packed,
     Shorts* sums,
 ) noexcept nogil:
-    """`add_link` for all of a dense node's links, rounding the extra bits off each run's sum."""
+    """Apply `add_link` to all of a dense node's links, rounding each run's extra bits off."""
     cdef Shorts[2] part
     cdef int index
     cdef const Link* run_end
@@ -113,6 +113,7 @@ cdef inline void write_row(uint8_t* rows, int64_t row, Shorts lanes, bint packed
 
 
 cdef inline Shorts held(Shorts lanes, const uint32_t* fixed_bits, int first_lane) noexcept nogil:
+    """Return `lanes`, with each lane in which the node is fixed set to its fixed state."""
     cdef uint32_t down = fixed_bits[0] >> first_lane, up = fixed_bits[1] >> first_lane
     return (lanes | unpack(&up)) & ~unpack(&down)
 
@@ -142,7 +143,7 @@ cdef class GraphChains(Chains):
             self.fixed, self.fixed_group = fixed, -1  # wraps to a group that no draw has
 
     cdef void _fix(self, uint64_t group) noexcept nogil:
-        """Lanes outside the span are fixed down, so that no sweep waits for them."""
+        """Load the group's fixed states. Lanes outside the span are fixed down, to meet at once."""
         cdef int64_t node, draw
         cdef int lane
         cdef const int32_t* row
@@ -172,7 +173,7 @@ cdef class GraphChains(Chains):
         self, uint64_t group, uint64_t time, bint both, int64_t node, int first_lane, int bound,
         Shorts sure, Words doubt, const Noise* noise,
     ) noexcept nogil:
-        """`sure`, with the lanes in doubt decided in full."""
+        """Return `sure`, with each lane in `doubt` decided at full precision."""
         cdef int16_t[VECTOR_SHORTS] doubts, result
         cdef uint32_t[2][VECTOR_INTS] prefixes
         cdef int index, lane

@@ -59,13 +59,13 @@ cdef inline int32_t twice(double value) noexcept nogil:
 
 
 cdef inline double nearest(double value) noexcept nogil:
-    """Adding 1.5 * 2^52 rounds to a whole number."""
+    """Return the nearest whole number, found by adding and subtracting 1.5 * 2^52."""
     return (value + 6755399441055744.0) - 6755399441055744.0
 
 
 @cython.final
 cdef class SpinGraph:
-    """A model's tables.
+    """The tables that the heat bath reads for an Ising model on a graph.
 
     The log odds of node i are fields[i] + the sum of weights[k] * x[neighbours[k]], for k from
     starts[i] to starts[i + 1], where x takes the two `values`, and weights[k] is `scale` times
@@ -108,14 +108,14 @@ cdef class SpinGraph:
                     self.nodes[node].unfiltered = -1
 
     cdef inline double _rise(self, int64_t link) noexcept nogil:
-        """What the neighbour adds to the log odds by turning up."""
+        """Return what the link's neighbour adds to the log odds by turning up."""
         return self.weights[link] * (self.values[1] - self.values[0])
 
     cdef inline double _capped_rise(self, int64_t link, double cap) noexcept nogil:
         return min(max(self._rise(link), -cap), cap)
 
     cdef int _extra_bits(self, int64_t first, int64_t end, double scale, double cap) noexcept nogil:
-        """As many as leave every sum over part of a run within 16 bits, its roundings included."""
+        """Return the most extra bits with which a run's rounded partial sums fit 16 bits."""
         cdef double gains, losses, widest = 0
         cdef int64_t run, link
         cdef int bits = 0
@@ -130,6 +130,7 @@ cdef class SpinGraph:
         return bits
 
     cdef bint _quantise(self, int64_t node) noexcept nogil:
+        """Set the node's integer weights and margin. Returns False if they are too coarse."""
         cdef int64_t link, first = self.starts[node], end = self.starts[node + 1]
         # The greatest and the least log odds that the neighbours can give.
         cdef Sum high = Sum(self.fields[node], 0), low = high
@@ -183,7 +184,7 @@ cdef class SpinGraph:
         return True
 
     def widest_margin(self):
-        """In log odds: how close to them the noise must come for a test to be redone in full."""
+        """Return the widest gap between log odds and noise at which a test is redone in full."""
         cdef double widest = 0
         cdef int64_t node
         for node in range(self.size):
@@ -196,7 +197,7 @@ cdef class SpinGraph:
         self, Span span, Bits bits, int64_t node, int bound, bint both, uint32_t prefix,
         uint64_t group, uint64_t time, int lane,
     ) noexcept nogil:
-        """The test in full, for one lane and bound, given U's leading 32 bits."""
+        """Return whether one bound of one lane turns up, in full, given U's leading 32 bits."""
         cdef int64_t link, first = self.starts[node], end = self.starts[node + 1]
         cdef const double* weights = &self.weights[0] if end > first else NULL
         cdef const double* values = self.values
@@ -222,7 +223,7 @@ cdef class SpinGraph:
         return below_cut(cut_at_odds(exact.rounded + exact.lost, 32), prefix, rest)
 
     def chains(self, Span span not None, fixed=None, lone=None):
-        """`fixed` has a row for each of the span's draws: a node's state, 0 or 1, or else -1.
+        """Return the chains for a span. `fixed` has a row per draw: 0, 1, or -1 if free.
 
         Either kind of chains gives the same draws. Unless `lone` says which, the quicker is taken.
         """

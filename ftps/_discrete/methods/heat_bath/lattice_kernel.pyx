@@ -75,7 +75,7 @@ cdef struct Phase:
 cdef Words settle_ties(
     const Phase* phase, int64_t job, int offset, int case, Words ties, int undrawn
 ) noexcept nogil:
-    """Of the sites whose leading bits equal the case's, those where U is below it.
+    """Return those of the sites in `ties` whose U is below the case's cut, by further bits.
 
     The last `undrawn` of the table's planes have not been compared, and are drawn here.
     """
@@ -132,7 +132,10 @@ include "ftps/_discrete/methods/heat_bath/count_update.pxi"
 
 
 cdef inline Words below_by_axis(const Words* favours, const Words* below, int axes) noexcept nogil:
-    """Each axis in turn picks one of three cases: for none, one or both of its neighbours."""
+    """Return each site's bit of `below`, in the case that its neighbours select.
+
+    Each axis in turn picks one of three cases: for none, one or both of its neighbours in favour.
+    """
     cdef Words[9] left
     cdef Words one, both
     cdef int axis, index, count = 3 if axes == 2 else 9
@@ -150,7 +153,7 @@ cdef inline Words below_by_axis(const Words* favours, const Words* below, int ax
 cdef inline bint update_axis_jobs(
     const Phase* phase, int64_t first, int64_t end, int offset, int axes, bint mirrored
 ) noexcept nogil:
-    """Update one vector's worth of each line. Returns whether the chains differ there."""
+    """Update one vector's worth of each job's line, and return whether the chains differ."""
     cdef const Stencil* stencil = phase.stencil
     cdef const Sides* sides = phase.sides
     cdef bint both = phase.both
@@ -354,7 +357,7 @@ cdef class LatticeChains(Chains):
                 return
 
     cdef inline uint64_t _bits_from(self, int64_t site) noexcept nogil:
-        """The spins of `site` and of the next 56 or more of its parity."""
+        """Return, as bits, the spins of `site` and of the next 56 or more of its parity."""
         cdef uint64_t bits
         memcpy(&bits, &self.state[self.lattice.stencil.parity_start[site & 1] + (site >> 4)], 8)
         return bits >> ((site >> 1) & 7)

@@ -56,7 +56,7 @@ cdef inline const uint8_t* masks_of(const Stencil* stencil, int64_t job) noexcep
 
 
 cdef inline int lacking_of(const Stencil* stencil, int64_t job, int site) noexcept nogil:
-    """A bit for each face on which the site has no neighbour."""
+    """Return a mask with a bit for each face on which the site has no neighbour."""
     cdef const uint8_t* masks = masks_of(stencil, job) + (site >> 3)
     cdef int face, lacking = 0
     if stencil.wraps == (1 << stencil.axes) - 1:
@@ -72,7 +72,7 @@ cdef inline double field_of(const Stencil* stencil, int64_t job, int site) noexc
 
 
 cdef inline double case_pull(const Stencil* stencil, int lacking, int case) noexcept nogil:
-    """The neighbours' share of half the log odds."""
+    """Return what the neighbours add to half the site's log odds, in this case."""
     cdef int axis, degree, total = 0
     cdef Sum pull = Sum(0, 0)
     for axis in range(stencil.axes):

@@ -19,7 +19,7 @@ cdef uint8_t[::1] aligned_zeros(int64_t size):
 
 
 cdef void* owned_zeros(list owner, int64_t size) except NULL:
-    """`aligned_zeros`, without the cost of a memoryview."""
+    """Return a pointer to aligned zeros that `owner` keeps alive, without a memoryview's cost."""
     cdef cnp.npy_intp length = size + LINE_BYTES
     cdef cnp.ndarray spare = cnp.PyArray_ZEROS(1, &length, cnp.NPY_UINT8, 0)
     cdef char* start = <char*>cnp.PyArray_DATA(spare)
@@ -62,7 +62,7 @@ cdef class Board:
         return 8 * (starts[target & 1] - starts[parity]) + (target >> 1)
 
     cdef int64_t row_start(self, int64_t row) noexcept nogil:
-        """The flat index, padding included, of a row along the last axis."""
+        """Return the flat index, padding included, at which a row along the last axis starts."""
         cdef int64_t start = 0
         cdef int axis
         for axis in range(self.stencil.axes - 2, -1, -1):
@@ -72,7 +72,7 @@ cdef class Board:
 
 
 cdef class Lattice(Board):
-    """A model's numbers, with room for the tables that the kernel's `tabulate` fills.
+    """An Ising lattice's numbers, with room for the tables that the kernel's `tabulate` fills.
 
     `couplings` are as `Grid.weights`. `field` has shape () or one value per site, infinite for a
     fixed one, and is to be multiplied by `scale`, as the couplings are by `beta`.

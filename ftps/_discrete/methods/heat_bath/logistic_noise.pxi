@@ -13,7 +13,10 @@ cdef double NOISE_RANGE = 16.0
 
 
 cdef inline Ints lesser_odds(Ints bits, Ints* tails) noexcept nogil:
-    """The bits of the float min(U, 1 - U) / max(U, 1 - U)."""
+    """Return the bits of the float min(U, 1 - U) / max(U, 1 - U).
+
+    The lanes in which U is too near 0 or 1 to trust that are marked in `tails`.
+    """
     cdef float whole = 4294967296.0, half = 0.5
     # The sign bit, spread over the word, turns U into 1 - U where that is less.
     cdef Ints from_end = bits ^ (bits >> 31)
@@ -23,7 +26,7 @@ cdef inline Ints lesser_odds(Ints bits, Ints* tails) noexcept nogil:
 
 
 cdef inline Floats scaled_logit(Ints odds, Ints bits) noexcept nogil:
-    """2^23 log2(U / (1 - U))."""
+    """Return 2^23 log2(U / (1 - U)), approximately, from the result of `lesser_odds`."""
     # A float's bits, read as an integer, are 2^23 times its log2, up to a cubic in the mantissa.
     cdef float one = 8388608.0
     cdef float linear = 0.422865 / 8388608.0, quadratic = -0.159220 / 8388608.0 / 8388608.0

@@ -39,7 +39,7 @@ cdef class LoneChains(Chains):
         self.rows = np.empty(graph.size // 4 + 1, np.uint8)
 
     def meeting_time(self, group, limit, sweeps=0):
-        """As all the lanes would take, roughly, since they share one length of block."""
+        """Return roughly the meeting time of all lanes, as they share one length of block."""
         time = Chains.meeting_time(self, group, limit, sweeps)
         return time and time + time // 4
 

@@ -1,4 +1,4 @@
-"""The heat bath's trial."""
+"""The heat bath as a `Method`: its rule, and its trial in the contest."""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +40,10 @@ def _plan(reason: str, asked: bool, *settings: Any) -> Plan:
 
 
 def _rule(system: System, asked: bool, limits: Limits) -> tuple[Plan, Engine] | None:
-    """No other method is worth a look on a wide, warm lattice of spins, or a huge, warm graph."""
+    """Return a plan and an engine if no other method is worth a look, and otherwise None.
+
+    That holds for a wide, warm lattice of spins, and for a huge, warm graph.
+    """
     if not isinstance(system, SpinSystem):
         return None
     if (grid := system.layout.lattice) is None:

@@ -33,7 +33,7 @@ cdef struct Sides:
 
 
 cdef inline int face_at(int index, int parity, int axes) noexcept nogil:
-    """The faces in an order that ends with the neighbours who have the sites' own bit positions."""
+    """Return the face at `index`, in an order whose last face's neighbours need no shift."""
     return index ^ parity if index >> 1 == axes - 1 else index
 
 
@@ -77,7 +77,10 @@ cdef inline void find_favours(
     const Stencil* stencil, const Sides* sides, int64_t job, int offset, int chain, Words mirror,
     int axes, bint is_torus, Words* favours,
 ) noexcept nogil:
-    """Two for each axis: the sites whose neighbour favours up, or down where `mirror` is set."""
+    """Set `favours`, for each face, to the sites whose neighbour there favours up.
+
+    Where `mirror` is set, it marks those whose neighbour favours down.
+    """
     cdef const uint8_t* masks = masks_of(stencil, job) + offset
     cdef int64_t place = <int64_t>stencil.job_lines[job] * LINE_BYTES + offset
     cdef int index, face, touches = stencil.touches[stencil.job_kinds[job]]

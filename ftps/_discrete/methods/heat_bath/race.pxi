@@ -45,14 +45,14 @@ cdef struct Race:
     Sets tails  # negative in the lanes where some wait cannot be trusted
 
 
-# A logarithm half way: that of 2^k (1 + f), with 1 + f within a factor sqrt(2) of 1.
+# A half-computed logarithm: that of 2^k (1 + f), with 1 + f within a factor sqrt(2) of 1.
 cdef struct Reduced:
     Floats f
     Floats linear  # k log(2) + f
 
 
 cdef inline Reduced reduced(Floats x, Floats less_one) noexcept nogil:
-    """`less_one` is x - 1, which a caller may know more precisely."""
+    """Return x as a `Reduced`. `less_one` is x - 1, which a caller may know more precisely."""
     cdef float one = 1, log_two = 0.69314718 / 8388608.0
     # Taking away the bits of sqrt(1/2) leaves k in the place of a float's exponent.
     cdef Sets exponent = (<Sets>x - repeat_set(0x3F3504F3)) & repeat_set(0xFF800000)
@@ -65,14 +65,14 @@ cdef inline Reduced reduced(Floats x, Floats less_one) noexcept nogil:
 
 
 cdef inline Floats minus_log(Reduced x) noexcept nogil:
-    """To 7e-5 of itself: log(1 + f) / f is taken for a quartic."""
+    """Return -log(x) to a relative error of 7e-5, taking log(1 + f) / f for a quartic."""
     cdef float first = 0.49947398, second = -0.33572609, third = 0.27051702, fourth = -0.17870293
     cdef Floats square = x.f * x.f
     return square * ((first + second * x.f) + square * (third + fourth * x.f)) - x.linear
 
 
 cdef inline Reduced reduced_rest(Ints prefix) noexcept nogil:
-    """Of 1 - V."""
+    """Return 1 - V as a `Reduced`, given V's leading 31 bits."""
     cdef float cell = 1 / 2147483648.0
     return reduced(to_floats(prefix ^ repeat_int(0x7FFFFFFF)) * cell, to_floats(prefix) * -cell)
 
@@ -101,12 +101,13 @@ cdef inline uint32_t every_state(int states) noexcept nogil:
 
 
 cdef inline Sets several(Sets sets) noexcept nogil:
-    """All ones in the lanes that hold more than one state."""
+    """Return a mask of the lanes that hold more than one state."""
     # x & (x - 1) is x without its lowest bit.
     return nonzero(sets & (sets - repeat_set(1)))
 
 
 cdef inline Sets completed(Sets sets, const Race* race, int states) noexcept nogil:
+    """Return `sets`, made full in each lane that is empty or whose waits cannot be trusted."""
     cdef Sets unknown = <Sets>(<Ints>race.tails >> 31) | ~nonzero(sets)
     return sets | (unknown & repeat_set(every_state(states)))
 
@@ -121,7 +122,7 @@ cdef inline void add_log(Sum* total, double term) noexcept nogil:
 cdef uint32_t winner(
     const Sum* logs, const Race* race, int lane, int states, Stream* rest
 ) noexcept nogil:
-    """The set of the one state that wins in a lane, given the log weights."""
+    """Return, as a set, the one state that wins the race in a lane, given the log weights."""
     cdef double uniform, wait, score, peak = -INFINITY, best = -INFINITY
     cdef uint32_t found = every_state(states)
     cdef int32_t prefix

@@ -20,7 +20,7 @@ _PART = 1  # of a row's key; each filler has its own
 
 
 class ChainFiller:
-    """It takes the rows whose chains are sure to meet, or do so soon under the pilots' key."""
+    """A `RowFiller` for the rows whose chains are sure to meet, or soon do so in a pilot."""
 
     def __init__(self, system: System, factors: Factors, limits: Limits) -> None:
         system = spins_of(system) or system

@@ -1,4 +1,4 @@
-"""Where theory says how the bounding chains fare, so that no trial is needed.
+"""Where theory says how the bounding chains fare, so that no pilot is needed.
 
 An undecided neighbour leaves a node undecided with a chance of at most its influence: |beta J| for
 spins of size 1, and for colours. If the matrix of influences has no eigenvalue of 1 or more, the
@@ -39,7 +39,7 @@ def is_ordered_ferromagnet(system):
 
 
 def meeting_rate(system):
-    """If the chains are sure to meet soon, a guess at their sweeps over log(sites); else 0."""
+    """Return a guess at sweeps / log(sites) if the chains are sure to meet soon, or else 0."""
     cdef double scale, rate, influence
     if isinstance(system, SpinSystem):
         grid = system.layout.lattice
@@ -94,11 +94,11 @@ cdef double below_critical(system, grid) except? -1:
 def spectral_bound(
     const int32_t[:, ::1] edges, const double[:] weights, const uint8_t[::1] is_free, double limit
 ):
-    """If the largest eigenvalue of |weights| among the free nodes is surely below `limit`, a
-    typical one: half way from the mean row sum. Otherwise inf.
+    """Return a typical eigenvalue of A, or inf unless its largest is surely below `limit`.
 
-    For any positive v, it lies between v'Av / v'v and the greatest (Av)_i / v_i. A few steps of the
-    power method bring those together.
+    A is |weights| among the free nodes. For any positive v, its largest eigenvalue lies between
+    v'Av / v'v and the greatest (Av)_i / v_i, and a few steps of the power method bring those
+    together. The result is half way between the lower of them and the mean row sum.
     """
     cdef int64_t node, edge, size = is_free.shape[0]
     cdef double[:, ::1] vectors = np.zeros((size, 2))  # v and Av, side by side for the cache

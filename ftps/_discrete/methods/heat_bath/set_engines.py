@@ -1,4 +1,4 @@
-"""The heat bath with sets of states for bounds: which kernel, and its input."""
+"""Picking and preparing the heat-bath kernels that bound each node by a set of states."""
 
 from dataclasses import replace
 from typing import Any
@@ -35,7 +35,7 @@ def _check_states(most: int) -> None:
 
 
 def _penalty_factors(logs: Any) -> NDArray[np.float32]:
-    """exp(|logs|) as floats, of which none is 1 or infinite unless its log is 0 or infinite."""
+    """Return exp(|logs|) as floats, none being 1 or infinite unless its log is 0 or infinite."""
     sizes = np.atleast_1d(np.abs(logs))
     is_hard, is_zero = sizes == np.inf, sizes == 0
     factors = np.exp(np.clip(sizes, _LEAST_LOG, _LARGEST_LOG, out=sizes), out=sizes).astype(
@@ -110,7 +110,7 @@ def _on_lattice(system: ColourSystem, grid: Geometry, filtered: bool) -> ChainEn
 
 
 def lead_count(system: FactorSystem) -> int:
-    """The size of the kernel's tables, which a sweep reads once."""
+    """Return the number of entries in the kernel's tables, which a sweep reads once."""
     tables, scopes = system.tables, system.tables.scopes
     _check_states(int(scopes.sizes.max()))
     count = int(np.diff(tables.table_starts)[scopes.owners] @ (scopes.sizes[scopes.members] - 1))

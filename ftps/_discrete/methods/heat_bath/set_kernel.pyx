@@ -44,7 +44,10 @@ cdef double FORBIDDEN = 1e36, UNBOUNDED = -1e30, LARGEST_LEAD = 1e20
 
 
 cdef class SetGraph:
-    """A model's tables. `sets` holds a row of LANES for each variable, from some lane on."""
+    """The base class for the tables that the heat bath on sets reads.
+
+    In its methods, `sets` holds a row of LANES for each variable, starting from some lane.
+    """
 
     cdef const int32_t[::1] sizes, codes
     cdef const int64_t[::1] code_starts
@@ -57,19 +60,25 @@ cdef class SetGraph:
         self, int64_t variable, const uint32_t* sets, const Race* race, Floats* waits,
         Sets* result, Sets* undecided, Floats* scratch,
     ) noexcept nogil:
-        """`result` gets the states that may win; `undecided`, the lanes with such a neighbour."""
+        """Set `result` to the states that may still win the race, in each lane.
+
+        `undecided` gets the lanes in which some neighbour has more than one possible state.
+        """
 
     cdef void weigh(self, int64_t variable, const uint32_t* sets, Sum* logs) noexcept nogil:
-        """The log weights in one lane, where every neighbour is decided."""
+        """Write each state's log weight to `logs`, for a lane whose neighbours are decided."""
 
     def chains(self, Span span not None, fixed=None):
-        """`fixed` has a row for each of the span's draws: each variable's state, or else -1."""
+        """Return the chains for a span. `fixed` has a row per draw: each state, or -1 if free."""
         return SetChains(self, span, fixed)
 
 
 @cython.final
 cdef class ColourGraph(SetGraph):
-    """A Potts model. `couplings` are signed costs per bond; `fields`, costs per node and colour."""
+    """The tables of a Potts model on a graph.
+
+    `couplings` are signed costs per bond, and `fields` are costs per node and colour.
+    """
 
     cdef ColourLogs logs
     cdef const int32_t[::1] neighbours
@@ -143,10 +152,11 @@ cdef inline void add_leads(
 
 @cython.final
 cdef class FactorTables(SetGraph):
-    """Any factors. State c is out of the race if some state d beats it whatever the sets hold.
+    """The tables of a model with arbitrary factors.
 
-    d's lead over c is bounded factor by factor, by its least over the rows that the sets allow. A
-    row is a state of the factor's other variables, in row-major order.
+    State c is out of the race if some state d beats it whatever the sets hold. d's lead over c is
+    bounded factor by factor, by its least over the rows that the sets allow. A row is a state of
+    the factor's other variables, in row-major order.
     """
 
     cdef const int64_t[::1] holders, scope_starts, table_starts
@@ -314,7 +324,7 @@ cdef class SetChains(Chains):
         self.is_wide = True
 
     cdef void _fix(self, uint64_t group) noexcept nogil:
-        """Lanes outside the span get state 0, so that no sweep waits for them."""
+        """Load the group's fixed states. Lanes outside the span get state 0, to meet at once."""
         cdef int64_t variable, lane, draw, place
         cdef int32_t state
         for lane in range(LANES):

@@ -189,7 +189,7 @@ def tabulate(Lattice lattice not None):
 
 
 def count_wrong_cuts(Lattice lattice not None):
-    """For the tests: the entries of the tables that differ from the cuts that settle ties."""
+    """Return, for tests, how many table entries differ from the cuts that settle ties."""
     cdef const Stencil* stencil = &lattice.stencil
     cdef bint by_bond = stencil.couplings == BY_BOND
     cdef const uint8_t* bits
