@@ -187,8 +187,8 @@ def test_no_search_outlasts_a_method_that_works(monkeypatch):
 
 def test_a_heat_bath_out_of_patience_waits_for_a_slow_rival(monkeypatch):
     # As on a lattice so large that patience covers few sweeps.
-    def most_sweeps(engine, cost_to_beat=np.inf):
-        return 1 if cost_to_beat == np.inf else chains.most_sweeps(engine, cost_to_beat)
+    def most_sweeps(engine, draw_to_beat=np.inf):
+        return 1 if draw_to_beat == np.inf else chains.most_sweeps(engine, draw_to_beat)
 
     monkeypatch.setattr("ftps._discrete.methods.heat_bath.method.most_sweeps", most_sweeps)
     assert ftps.Ising.lattice((128, 128), beta=0.412).method == "heat_bath"

@@ -103,13 +103,13 @@ class ChainEngine:
             out[: span.done] = np.where(out[: span.done] > 0, high, low)
 
 
-def most_sweeps(engine: ChainEngine, rival_nanoseconds: float = math.inf) -> int:
+def most_sweeps(engine: ChainEngine, draw_to_beat: float = math.inf) -> int:
     """Return the sweeps past which a pilot gives up, as too costly or slower than a rival."""
     sweep = engine.sweep_nanoseconds
     patient = min(PATIENT_SWEEPS, NOTICEABLE / sweep)
     limit = max(PILOT_PATIENCE / sweep, patient, engine.least_pilot)
-    if rival_nanoseconds < math.inf:
-        budget = min(rival_nanoseconds * engine.group, max(rival_nanoseconds, PILOT_PATIENCE))
+    if draw_to_beat < math.inf:
+        budget = min(draw_to_beat * engine.group, max(draw_to_beat, PILOT_PATIENCE))
         limit = budget / sweep / engine.block_for(1)
     return math.ceil(limit)
 

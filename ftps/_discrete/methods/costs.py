@@ -3,7 +3,6 @@
 "auto" compares methods by these figures and never by a clock, so its choice depends on the model
 alone. A new figure can change a choice, and with it the draws for a seed, so they stay fixed within
 a release. `tools/measure-costs` times each on this machine, and prints this file with the results.
-Only their ratios matter.
 
 The formulas below them count a kernel's work in units of its figure.
 """
