@@ -121,7 +121,7 @@ def estimate(
     per_call = int(min(most_per_call, _SUCCESSES_PER_CALL))
     starts = range(0, successes, per_call)
     pieces = ((index, own) for index in range(len(waits)) for own in starts)
-    trials, steps = [successes] * len(waits), 0
+    attempts, steps = [successes] * len(waits), 0
     for index, own in pieces:
         done = index * successes + own
         try:
@@ -138,11 +138,11 @@ def estimate(
             found, needed = done + len(error.partial.samples), successes * len(waits)
             reached = f"after {found:,} of the {needed:,} successes that this estimate needs"
             raise explained(error, reached, "; they may be very rare") from None
-        trials[index] += int(run.depth.sum())
+        attempts[index] += int(run.depth.sum())
         steps += int(run.steps.sum())
 
     # Whatever a chance p is, p times its wait is Gamma(successes).
-    waited = np.random.default_rng(key).standard_gamma(trials)
+    waited = np.random.default_rng(key).standard_gamma(attempts)
     log_value = log_scale + math.fsum(math.log((successes - 1) / each) for each in waited)
     return estimate_at(log_value, "guaranteed", steps, rel_error)
 

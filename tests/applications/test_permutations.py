@@ -70,7 +70,7 @@ def test_the_inequality_behind_the_bound():
     assert (np.log(h(rest + entry) / h(rest)) >= entry / h(rest) - 1e-15).all()
 
 
-def test_columns_of_many_groups():
+def test_columns_of_many_packs():
     # Row 0 alone is uneven, so it takes a column in proportion to its entry.
     matrix = np.ones((23, 23))
     matrix[0] = np.arange(23)

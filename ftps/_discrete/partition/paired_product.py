@@ -26,7 +26,7 @@ from ftps.sampler import Sampler
 
 _Reals = NDArray[np.float64]
 
-_FIRST_PILOT, _MOST_PILOT, _PILOT_SHARE = 64, 2**14, 0.1
+_FIRST_PREVIEW, _MOST_PREVIEW, _PREVIEW_SHARE = 64, 2**14, 0.1
 _LEAST_COUNT = 64
 _MOST_DIVERGENCE = 3.0  # between neighbours: for a normal D, its variance
 _MARGIN = 1.25  # on the counts, for the error of the preliminary draws
@@ -93,7 +93,7 @@ class _Rung:
 
     point: Point
     first_draw: int
-    pilot: _Reals
+    preview: _Reals
     plan: Plan | None = None
 
 
@@ -111,8 +111,8 @@ def _divergence(lower: _Rung, upper: _Rung) -> float:
 
     It comes from the means at the two ends, so even a sudden transition between them shows.
     """
-    up = _rise(lower.pilot, lower.point, upper.point)
-    down = _rise(upper.pilot, upper.point, lower.point)
+    up = _rise(lower.preview, lower.point, upper.point)
+    down = _rise(upper.preview, upper.point, lower.point)
     allowed = up[up > -np.inf]
     if not len(allowed):
         return math.inf
@@ -176,21 +176,21 @@ class _Ladder:
             yield self._budget.sample(sampler, some, rung.first_draw + first + start)
             self._draws += some
 
-    def _extend_pilot(self, rung: _Rung, count: int) -> None:
-        if (more := count - len(rung.pilot)) > 0:
+    def _extend_preview(self, rung: _Rung, count: int) -> None:
+        if (more := count - len(rung.preview)) > 0:
             self._budget.expect(more)
-            rung.pilot = np.concatenate([rung.pilot, *self._measures(rung, len(rung.pilot), more)])
+            rung.preview = np.concatenate([rung.preview, *self._measures(rung, len(rung.preview), more)])
 
     def _new_rung(self, point: Point) -> _Rung:
         rung = _Rung(point, _FIRST_DRAW + _STRETCH * self._rungs, np.empty((0, 2)))
         self._rungs += 1
-        self._extend_pilot(rung, _FIRST_PILOT)
+        self._extend_preview(rung, _FIRST_PREVIEW)
         return rung
 
     def _schedule(self) -> list[_Rung]:
         """Return the rungs, found by halving each gap until the models at its ends overlap."""
         waiting = [self._new_rung(END)]  # first, as it is the likeliest to fail
-        if not np.abs(waiting[0].pilot).max() < _LARGEST_LOG:
+        if not np.abs(waiting[0].preview).max() < _LARGEST_LOG:
             raise ValueError(
                 f"log weights pass {_LARGEST_LOG:.0e}, so doubles would lose the differences that "
                 "this estimate rests on; 1e3 already acts as a hard constraint"
@@ -213,13 +213,13 @@ class _Ladder:
         rungs = self._schedule()
         points = [rung.point for rung in rungs]
         for rung, count in zip(rungs, _counts(rungs, deviation, least_count), strict=True):
-            self._extend_pilot(rung, min(int(_PILOT_SHARE * count), _MOST_PILOT))
+            self._extend_preview(rung, min(int(_PREVIEW_SHARE * count), _MOST_PREVIEW))
         counts = _counts(rungs, deviation, least_count)
         self._budget.expect(sum(counts))
         logs, variance = [self._path.log_start], 0.0
         for index, (rung, count) in enumerate(zip(rungs, counts, strict=True)):
             tally = _Tally(points, index)
-            for measures in self._measures(rung, _MOST_PILOT, count):
+            for measures in self._measures(rung, _MOST_PREVIEW, count):
                 tally.add(measures)
             logs.append(tally.log_ratio)
             variance += tally.variance / count
@@ -234,7 +234,7 @@ def _counts(rungs: list[_Rung], deviation: float, least: float) -> list[int]:
     points = [rung.point for rung in rungs]
     # What n preliminary draws have not seen may still be as common as one in n.
     spreads = [
-        math.sqrt(_Tally(points, index).add(rung.pilot).variance + 1 / len(rung.pilot))
+        math.sqrt(_Tally(points, index).add(rung.preview).variance + 1 / len(rung.preview))
         for index, rung in enumerate(rungs)
     ]
     scale = _MARGIN * math.fsum(spreads) / deviation / deviation

@@ -62,9 +62,9 @@ class _Routes:
             return
         if self._takes(system, model._plan, model._engine):
             return
-        groups = _groups(system)
-        if len(groups) > 1:
-            self._divide(system, groups)
+        shares = _shares(system)
+        if len(shares) > 1:
+            self._divide(system, shares)
         elif not self._finds_bound(system, 1):
             self.rest = system
 
@@ -112,11 +112,11 @@ class _Routes:
         offers = (find(system, self._limits, allowance, self._budget.check) for find in finders)
         return any(offer and self._adds_bound(system, *offer.finish()) for offer in offers)
 
-    def _divide(self, whole: System, groups: list[NDArray[np.intp]]) -> None:
+    def _divide(self, whole: System, shares: list[NDArray[np.intp]]) -> None:
         # A part has the law of its nodes but not their scale, which the anchors put right.
         self.log_known += anchor(whole)
         unsolved, left = [], []
-        for nodes in groups:
+        for nodes in shares:
             self._budget.check()
             part = whole.part(nodes)[0]
             if self._solves(part, Solvers(part, self._limits)):
@@ -136,7 +136,7 @@ class _Routes:
             self.log_known -= anchor(self.rest)
 
 
-def _groups(system: System) -> list[NDArray[np.intp]]:
+def _shares(system: System) -> list[NDArray[np.intp]]:
     """Return the nodes of each large component, then of all lesser ones, then of all easy ones."""
     extent = system.extent
     if extent.is_lattice and extent.free == extent.nodes and extent.least_bits:

@@ -143,11 +143,11 @@ class _FactorPath:
         self.log_start = tables.constant + float(totals.sum())
 
         # For each arity: where its factors' tables start, and their variables, axis by axis.
-        self._groups = []
+        self._by_arity = []
         for arity in np.unique(arities[arities > 1]):
             chosen = np.flatnonzero(arities == arity)
             members = scopes.members[scopes.starts[chosen] + np.arange(arity)[:, None]]
-            self._groups.append((tables.table_starts[chosen], members))
+            self._by_arity.append((tables.table_starts[chosen], members))
 
     def at(self, point: Point) -> System:
         tables = self._system.tables
@@ -161,7 +161,7 @@ class _FactorPath:
     def measure(self, draws: NDArray[Any]) -> tuple[_Reals, _Reals]:
         sizes = self._system.tables.scopes.sizes
         sums, broken = np.zeros((2, len(draws)))
-        for starts, members in self._groups:
+        for starts, members in self._by_arity:
             entries = np.zeros((len(draws), len(starts)), np.int64)
             for variables in members:
                 entries *= sizes[variables]

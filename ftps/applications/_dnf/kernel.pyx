@@ -11,9 +11,9 @@ import numpy as np
 
 
 cdef enum:
-    GROUP = 4  # a term's pieces are padded to a multiple of this, with empty masks
+    PACK = 4  # a term's pieces are padded to a multiple of this, with empty masks
 
-PIECES_PER_GROUP = GROUP
+PIECES_PER_PACK = PACK
 
 
 cdef struct Piece:
@@ -23,17 +23,17 @@ cdef struct Piece:
 cdef inline bint holds(const Piece* piece, const Piece* end, const uint64_t* bits) noexcept nogil:
     """Return whether the assignment `bits` satisfies the term with these pieces.
 
-    They are tested GROUP at a time: one alone often holds, so a branch on it would be mispredicted.
+    They are tested PACK at a time: one alone often holds, so a branch on it would be mispredicted.
     """
     cdef uint64_t wrong
     cdef int each
     while True:
         wrong = 0
-        for each in range(GROUP):
+        for each in range(PACK):
             wrong |= (bits[piece[each].word] & piece[each].mask) ^ piece[each].value
         if wrong:
             return False
-        piece += GROUP
+        piece += PACK
         if piece == end:
             return True
 

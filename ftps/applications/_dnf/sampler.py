@@ -160,9 +160,9 @@ def _pack(terms: list[_Term]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDA
     words = len(variables) // 64 + 1
     keys, piece_of = np.unique(owners * words + places // 64, return_inverse=True)
 
-    group = kernel.PIECES_PER_GROUP
+    pack = kernel.PIECES_PER_PACK
     counts = np.bincount(keys // words, minlength=len(terms))
-    starts = np.cumsum([0, *(group * np.maximum(-(-counts // group), 1))], dtype=np.int64)
+    starts = np.cumsum([0, *(pack * np.maximum(-(-counts // pack), 1))], dtype=np.int64)
     slots = np.arange(len(keys)) + np.repeat(starts[:-1] - (np.cumsum(counts) - counts), counts)
     table = np.zeros((starts[-1], 3), np.uint64)
     masks = np.uint64(1) << (places % 64).astype(np.uint64)

@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from ftps._core import Span
 
-ENTRIES_PER_GROUP: int
+ENTRIES_PER_PACK: int
 
 def fill(
     span: Span,

@@ -11,14 +11,14 @@ import numpy as np
 
 
 cdef enum:
-    GROUP = 4  # a column's entries are padded to a multiple of this
+    PACK = 4  # a column's entries are padded to a multiple of this
 
-ENTRIES_PER_GROUP = GROUP
+ENTRIES_PER_PACK = PACK
 
 
 cdef struct Table:
     int64_t n
-    const int64_t* starts  # by column, in groups
+    const int64_t* starts  # by column, in packs
     const int32_t* rows  # by entry; padding points at row n, which is never free
     const double* terms  # by entry: its weight, and the log of its row's factor
 
@@ -28,14 +28,14 @@ cdef inline int64_t pick_row(
 ) noexcept nogil:
     """Return a free row for the column, or -1 to reject. `free` has each row's flag twice."""
     # The flags are doubled to match `terms`.
-    cdef int64_t group, entry, first = table.starts[column], last = table.starts[column + 1]
-    cdef const int32_t* rows = table.rows + GROUP * first
-    cdef const double* terms = table.terms + 2 * GROUP * first
+    cdef int64_t pack, entry, first = table.starts[column], last = table.starts[column + 1]
+    cdef const int32_t* rows = table.rows + PACK * first
+    cdef const double* terms = table.terms + 2 * PACK * first
     cdef double[2] sums = [0.0, 0.0]
     cdef int part
-    # `sums` has the weights and the logs of the free rows so far; `totals` keeps it for each group.
-    for group in range(last - first):
-        totals[2 * group], totals[2 * group + 1] = sums[0], sums[1]
+    # `sums` has the weights and the logs of the free rows so far; `totals` keeps it for each pack.
+    for pack in range(last - first):
+        totals[2 * pack], totals[2 * pack + 1] = sums[0], sums[1]
         for part in range(2):
             sums[part] += (
                 terms[part] * free[2 * rows[0] + part] + terms[2 + part] * free[2 * rows[1] + part]
@@ -43,23 +43,23 @@ cdef inline int64_t pick_row(
                 terms[4 + part] * free[2 * rows[2] + part]
                 + terms[6 + part] * free[2 * rows[3] + part]
             )
-        rows += GROUP
-        terms += 2 * GROUP
+        rows += PACK
+        terms += 2 * PACK
 
     # The weights rise along a column, so the smallest are compared at their own scale.
     cdef double target = fine_uniform(stream) * exp(-sums[1])
     if target > sums[0]:
         return -1
     cdef int64_t half, left = last - first
-    group = 0
-    # The last group that starts below the target is among the `left` from `group` on.
+    pack = 0
+    # The last pack that starts below the target is among the `left` from `pack` on.
     while left > 1:
         half = left // 2
-        group += half * (totals[2 * (group + half)] < target)
+        pack += half * (totals[2 * (pack + half)] < target)
         left -= half
-    cdef double total = totals[2 * group], weight
+    cdef double total = totals[2 * pack], weight
     cdef int64_t row = -1
-    for entry in range(GROUP * (first + group), GROUP * (first + group + 1)):
+    for entry in range(PACK * (first + pack), PACK * (first + pack + 1)):
         weight = table.terms[2 * entry] * free[2 * table.rows[entry]]
         row = table.rows[entry] if (total < target) & (weight > 0) else row
         total += weight
@@ -83,7 +83,7 @@ def fill(
     cdef int64_t n = starts.shape[0] - 1
     cdef Table table = Table(n, &starts[0], &rows[0], &terms[0, 0])
     cdef double[::1] free = np.repeat([1.0, 0.0], [2 * n, 2])
-    cdef double[::1] totals = np.empty(2 * (n // GROUP + 1))
+    cdef double[::1] totals = np.empty(2 * (n // PACK + 1))
     cdef int64_t[::1] chosen = np.empty(n, np.int64)
     cdef int64_t column, row, place, placed, first, end, component = 0, proposals = 0, most = 0
     cdef Stream stream
@@ -101,7 +101,7 @@ def fill(
             placed = first
             while placed < end:
                 column = order[placed]
-                if not spend(span, 40 + GROUP * (starts[column + 1] - starts[column])):
+                if not spend(span, 40 + PACK * (starts[column + 1] - starts[column])):
                     break
                 row = pick_row(&table, column, &free[0], &totals[0], &stream)
                 if row < 0:

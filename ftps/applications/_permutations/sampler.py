@@ -160,12 +160,12 @@ def _tabulate(
     remaining = h(later)
     terms = np.stack([math.e * values / remaining, np.log(remaining / h(later + values))], axis=1)
 
-    group = kernel.ENTRIES_PER_GROUP
+    pack = kernel.ENTRIES_PER_PACK
     counts = np.bincount(columns, minlength=n)
-    starts = np.concatenate([[0], np.cumsum(-(-counts // group))]).astype(np.int64)
+    starts = np.concatenate([[0], np.cumsum(-(-counts // pack))]).astype(np.int64)
     order = np.lexsort((terms[:, 0], columns))
-    places = np.arange(len(values)) + np.repeat(group * starts[1:] - np.cumsum(counts), counts)
-    padded_rows = np.full(group * starts[-1], n, np.int32)
+    places = np.arange(len(values)) + np.repeat(pack * starts[1:] - np.cumsum(counts), counts)
+    padded_rows = np.full(pack * starts[-1], n, np.int32)
     padded_terms = np.zeros((len(padded_rows), 2))
     padded_rows[places], padded_terms[places] = rows[order], terms[order]
     return starts, padded_rows, padded_terms

@@ -125,8 +125,8 @@ def _sinkhorn(entries: Entries, row_starts: Indices) -> Reals:
     return shifts
 
 
-def _log_sums(logs: Reals, groups: Indices, starts: Indices) -> Reals:
+def _log_sums(logs: Reals, owners: Indices, starts: Indices) -> Reals:
     peaks = np.maximum.reduceat(logs, starts)
     with np.errstate(under="ignore"):
-        sums: Reals = peaks + np.log(np.add.reduceat(np.exp(logs - peaks[groups]), starts))
+        sums: Reals = peaks + np.log(np.add.reduceat(np.exp(logs - peaks[owners]), starts))
     return sums

@@ -27,7 +27,7 @@ from ftps.applications._points.region cimport Band, Region
 
 cdef enum:
     BATCH = 16  # points whose logarithms are taken together
-    GROUP = 32  # slabs whose leads share a stream
+    PACK = 32  # slabs whose leads share a stream
 
 
 cdef struct Point:
@@ -43,7 +43,7 @@ cdef struct Leads:
 
 
 cdef inline Leads leads_from(Span span, int64_t tile, int64_t slab) noexcept nogil:
-    cdef Leads leads = Leads(Stream(0, 0, 0, 0), tile, slab - slab % GROUP)
+    cdef Leads leads = Leads(Stream(0, 0, 0, 0), tile, slab - slab % PACK)
     while leads.slab < slab:
         next_lead(span, &leads)
     return leads
@@ -51,7 +51,7 @@ cdef inline Leads leads_from(Span span, int64_t tile, int64_t slab) noexcept nog
 
 cdef inline uint32_t next_lead(Span span, Leads* leads) noexcept nogil:
     cdef uint64_t draw = span.first + span.done
-    if leads.slab % GROUP == 0:
+    if leads.slab % PACK == 0:
         open_stream(&leads.stream, span.key, draw, leads.slab, leads.tile, COLOURS)
     leads.slab += 1
     return next_word(&leads.stream) >> 32

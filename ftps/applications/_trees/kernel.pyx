@@ -30,7 +30,7 @@ cdef class Walks:
     """
 
     cdef const uint8_t[::1] is_bridge
-    cdef const int64_t[::1] starts, part_starts
+    cdef const int64_t[::1] starts, label_starts
     cdef const int32_t[::1] edge_ids, members  # per arc; and the nodes with arcs, by component
     cdef const int32_t[:, ::1] arcs
     cdef const double[::1] reached  # the running weight of `members`, scaled by component
@@ -56,7 +56,7 @@ cdef class Walks:
         labels = components(size, edges)[members]
         order = np.argsort(labels, kind="stable")
         self.members = members[order].astype(np.int32)
-        self.part_starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
+        self.label_starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
         self.is_weighted = len(weights) and weights.min() < weights.max()
         # Each component has its own scale, or a heavy one would round away the next one's weights.
         heaviest = np.zeros(size)
@@ -100,12 +100,12 @@ cdef class Walks:
                     else:
                         front -= 1
 
-    cdef int32_t _root(self, int64_t part, Stream* stream) noexcept nogil:
+    cdef int32_t _root(self, int64_t label, Stream* stream) noexcept nogil:
         """Return a random root for a component, favouring nodes where walks spend their time.
 
         Any root gives the same law, but such a one is found soonest.
         """
-        cdef int64_t middle, low = self.part_starts[part], high = self.part_starts[part + 1] - 1
+        cdef int64_t middle, low = self.label_starts[label], high = self.label_starts[label + 1] - 1
         cdef double before = self.reached[low - 1] if low else 0
         cdef double wanted = before + next_double(stream) * (self.reached[high] - before)
         while low < high:
@@ -126,7 +126,7 @@ cdef class Walks:
         cdef Arc at
         cdef Stream stream
         open_stream(&stream, span.key, span.first + span.done, 0, 0, MAIN)
-        for index in range(self.part_starts.shape[0] - 1):
+        for index in range(self.label_starts.shape[0] - 1):
             in_tree[self._root(index, &stream)] = True
         # The members before `index` are in the tree, and `chosen` leads from each to its root.
         for index in range(self.members.shape[0]):

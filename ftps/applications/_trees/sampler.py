@@ -22,7 +22,7 @@ class SpanningTree(Sampler):
 
     .. math:: P(T) \propto \prod_{e \in T} w_e.
 
-    A draw is a bool for each of `edges`. A graph in several parts gets a tree in each, and an edge
+    A draw is a bool for each of `edges`. Each connected component gets a tree, and an edge
     of weight 0 joins nothing.
 
     Parameters

@@ -46,7 +46,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
     if Pilot(engine).run(most_sweeps(engine)):
         contest.offer(Offer(engine.draw_nanoseconds(), lambda: finish(engine)))
     else:
-        contest.report("the bond chains did not meet in a trial, as at a first-order transition")
+        contest.report("the bond chains did not meet in a pilot, as at a first-order transition")
         contest.offer_last_resort(Offer(100 * HOPELESS_DRAW, lambda: finish(engine)))
 
 

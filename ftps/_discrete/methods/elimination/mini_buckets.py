@@ -145,7 +145,7 @@ class _Ascent:
         finding = f"mini-buckets of {2**bits:,} entries would take {cost}"
         slow_cause = f"Nothing has been accepted for this draw, and mini-buckets need {cost}."
         if gap == math.inf:
-            finding = cost = "a trial of mini-buckets found no allowed state"
+            finding = cost = "a pilot of mini-buckets found no allowed state"
             slow_cause = f"Nothing has been accepted, and {cost}: the evidence may be impossible."
         self._contest.report(finding)
         is_exact = bound.schedule.exact and not self._contest.asked

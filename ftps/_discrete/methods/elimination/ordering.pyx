@@ -56,16 +56,16 @@ def independent_set(
     int most_degree,
 ):
     """Return non-adjacent nodes of degree up to `most_degree`, picked greedily from `nodes`."""
-    cdef uint8_t[::1] blocked = np.zeros(starts.shape[0], np.uint8)
+    cdef uint8_t[::1] is_barred = np.zeros(starts.shape[0], np.uint8)
     cdef int32_t[::1] chosen = np.empty(nodes.shape[0], np.int32)
     cdef int64_t index, place, node, count = 0
     for index in range(nodes.shape[0]):
         node = nodes[index]
-        if not blocked[node] and starts[node + 1] - starts[node] <= most_degree:
+        if not is_barred[node] and starts[node + 1] - starts[node] <= most_degree:
             chosen[count] = node
             count += 1
             for place in range(starts[node], starts[node + 1]):
-                blocked[neighbours[place]] = True
+                is_barred[neighbours[place]] = True
     return np.asarray(chosen)[:count]
 
 

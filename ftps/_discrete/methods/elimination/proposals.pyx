@@ -127,7 +127,7 @@ cdef class Proposals(Lanes):
 
 
 @cython.final
-cdef class Pilot(Lanes):
+cdef class ParticleFilter(Lanes):
     """A particle filter that estimates the chance of accepting a proposal.
 
     No lane is rejected, but each is weighted by its chance of having got so far, and the heavy ones
