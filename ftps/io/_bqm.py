@@ -72,11 +72,11 @@ def _read_terms(text: Text, decimal: str | None) -> tuple[Graph, Any, tuple[int,
 
 
 def _vartype_of(text: Text) -> str:
-    blocks = ((first, block) for first, block in text.blocks() if "#" in block)
+    chunks = ((first, chunk) for first, chunk in text.chunks() if "#" in chunk)
     found = [
-        (first + block.count("\n", 0, each.start()), each[1].upper())
-        for first, block in blocks
-        for each in VARTYPE.finditer(block)
+        (first + chunk.count("\n", 0, each.start()), each[1].upper())
+        for first, chunk in chunks
+        for each in VARTYPE.finditer(chunk)
     ]
     if not text.content or text.content.isspace():
         raise text.error(None, "the file holds no data")

@@ -247,9 +247,9 @@ def counts_in(cells: Sequence[str]) -> tuple[int, int] | None:
 def _shares_a_node(table: Table, row: Row) -> bool:
     """Whether either of its first two cells is one of the first two of any later row."""
     ends = set(row.cells[:2])
-    for first, block in table.text.blocks(row.line + 1):
-        if any(end in block for end in ends):
-            lines = enumerate(block.split("\n"), first)
+    for first, chunk in table.text.chunks(row.line + 1):
+        if any(end in chunk for end in ends):
+            lines = enumerate(chunk.split("\n"), first)
             rows = table.cut(each for each in lines if any(end in each[1] for end in ends))
             if any(not ends.isdisjoint(cells[:2]) for _, cells in rows):
                 return True

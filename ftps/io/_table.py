@@ -38,7 +38,7 @@ def commonest_width(rows: Iterable[Row]) -> int:
 class Table:
     """The rows that hold something, with no empty cells at their ends.
 
-    `rows` has the first `limit` of them, to tell the layout from; the rest come by blocks.
+    `rows` has the first `limit` of them, to tell the layout from; the rest come by chunks.
     `separator` is " " for any run of white space. The lines in `kept` only look like comments.
     """
 
@@ -115,13 +115,13 @@ class Table:
         return Row(line, [cell for place, cell in enumerate(cells) if place not in self._spacers])
 
     def body(self, start: int, width: int) -> Iterator[tuple[NDArray[Any], Cells]]:
-        """Block by block from line `start` on: the line of each row, and all their cells."""
-        for first, block in self.text.blocks(start):
-            cells, widths = self._cut_plain(block) or (None, np.empty(0))
+        """Chunk by chunk from line `start` on: the line of each row, and all their cells."""
+        for first, chunk in self.text.chunks(start):
+            cells, widths = self._cut_plain(chunk) or (None, np.empty(0))
             if cells is not None and (widths[widths > 0] == width).all():
                 lines = first + np.flatnonzero(widths)
             else:
-                rows = list(self.cut(enumerate(block.split("\n"), first), width))
+                rows = list(self.cut(enumerate(chunk.split("\n"), first), width))
                 self.check_widths(rows, width)
                 lines = np.array([row.line for row in rows])
                 cells = Cells.of([cell for row in rows for cell in row.cells])

@@ -18,7 +18,6 @@ File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 # A spreadsheet's error values are broken data.
 SHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 _COMMENT = re.compile(rf"\s*(?!{'|'.join(map(re.escape, SHEET_ERRORS))})(?:#|%|//)")
-_BLOCK_SIZE = 2**18  # characters: the cells of a block stay in the processor's cache
 # More accented letters in a row than this mean another script, in another code page.
 _LONGEST_WESTERN_RUN = 3
 _MARKED_ENCODINGS = (
@@ -68,6 +67,8 @@ def shown(text: object) -> str:
 class Text:
     """A decoded file. Its lines are counted from 1, as in an editor."""
 
+    _chunk_size = 2**18  # characters: the cells of a chunk stay in the processor's cache
+
     def __init__(self, file: File, encoding: str | None) -> None:
         content: str | bytes
         self._warned: set[str] = set()
@@ -88,31 +89,30 @@ class Text:
         if not text.isascii():
             text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " "))
         self.content = text
-        for start in range(0, len(text), _BLOCK_SIZE):
-            for mark in filter(text[start : start + _BLOCK_SIZE].__contains__, _CONTROLS):
+        for start in range(0, len(text), self._chunk_size):
+            for mark in filter(text[start : start + self._chunk_size].__contains__, _CONTROLS):
                 cause = f"the byte {mark!r} is not text; is the file damaged?"
                 raise self.error(self.line_at(text.index(mark)), cause)
 
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
 
-    def blocks(self, start: int = 1) -> Iterator[tuple[int, str]]:
+    def chunks(self, start: int = 1) -> Iterator[tuple[int, str]]:
         """Runs of whole lines from line `start` on, each with the number of its first."""
         content, offset, line = self.content, 0, 1
         while offset < len(content):
-            end = content.find("\n", offset + _BLOCK_SIZE) + 1 or len(content)
-            block = content[offset:end].removesuffix("\n")
+            end = content.find("\n", offset + self._chunk_size) + 1 or len(content)
+            chunk = content[offset:end].removesuffix("\n")
             # NumPy counts several times faster than str.count.
-            count = 1 + int(
-                np.count_nonzero(np.frombuffer(block.encode(errors="replace"), "B") == 10)
-            )
+            is_break = np.frombuffer(chunk.encode(errors="replace"), np.uint8) == ord("\n")
+            count = 1 + int(np.count_nonzero(is_break))
             if line + count > start:
-                yield max(line, start), block.split("\n", max(start - line, 0))[-1]
+                yield max(line, start), chunk.split("\n", max(start - line, 0))[-1]
             offset, line = end, line + count
 
     def lines(self, start: int = 1) -> Iterator[tuple[int, str]]:
-        for first, block in self.blocks(start):
-            yield from enumerate(block.split("\n"), first)
+        for first, chunk in self.chunks(start):
+            yield from enumerate(chunk.split("\n"), first)
 
     def line(self, number: int) -> str:
         return next(self.lines(number))[1]

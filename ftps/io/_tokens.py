@@ -44,9 +44,9 @@ class Tokens:
         self._text, self._start, self._skip, self.place = text, start, skip, 0
         self.advice = ""  # to follow the cause of an error
         parts = [np.empty(0)]
-        for _, block in text.blocks(start):
-            plain = not any(mark in block for mark in '#cC"\u2212') and cut_plain(block, " ")
-            words = plain[0] if plain else [w for line in block.split("\n") for w in _words(line)]
+        for _, chunk in text.chunks(start):
+            plain = not any(mark in chunk for mark in '#cC"\u2212') and cut_plain(chunk, " ")
+            words = plain[0] if plain else [w for line in chunk.split("\n") for w in _words(line)]
             parts.append(Cells.of(words).floats("."))
         self.values: NDArray[np.float64] = np.concatenate(parts)[skip:]
 

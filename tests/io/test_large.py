@@ -1,4 +1,4 @@
-"""Files longer than the sample that settles their layout, and than one block."""
+"""Files longer than the sample that settles their layout, and than one chunk."""
 
 import io
 from decimal import Decimal, localcontext
@@ -20,8 +20,8 @@ WEIGHTS = np.arange(SIZE) / 8 + 0.25
 
 
 @pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(_text, "_BLOCK_SIZE", 500)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(_text.Text, "_chunk_size", 500)
 
 
 def chain(late, template="{},{},{}"):
@@ -116,7 +116,7 @@ CELLS = st.sampled_from(["a", "1", '"b"', "é"]) | st.text("a1\"' \t,;#%/\\\u200
     rows=st.lists(st.lists(CELLS, min_size=2, max_size=2), min_size=1, max_size=2),
     separator=st.sampled_from(" ,;\t|"),
 )
-def test_a_block_is_cut_as_its_lines_are(rows, separator):
+def test_a_chunk_is_cut_as_its_lines_are(rows, separator):
     table = Table(_text.Text(io.StringIO(f"a{separator}b"), None), None)
     lines = [separator.join(row) for row in rows]
     if plain := cut_plain("\n".join(lines), separator):
