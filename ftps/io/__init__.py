@@ -3,8 +3,7 @@
 from ftps.io._bqm import read_bqm
 from ftps.io._dimacs import read_dnf
 from ftps.io._edges import read_edges
-from ftps.io._factor_graph import read_factor_graph
-from ftps.io._uai_ising import read_uai
+from ftps.io._networks import read_factor_graph, read_uai
 from ftps.io._weights import read_weights
 
 __all__ = ["read_bqm", "read_dnf", "read_edges", "read_factor_graph", "read_uai", "read_weights"]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ftps.factors._variables import listing
 from ftps.io._cells import cut_plain
-from ftps.io._numbers import read_logs
+from ftps.io._numbers import SUM_TOLERANCE, read_logs
 from ftps.io._text import Text, shown
 
 # Two slashes are no comment in a URL, or within a word of a statement that goes on.
@@ -52,7 +52,6 @@ _NAMES = [
     for separator in (r"([,|])", r"(,)", r"(,\s|\s\|\s)", r"([\s,|])")
     for kept in (_INTERVAL, "")
 ]
-_SUM_TOLERANCE = 0.05  # chances are often written to two digits
 
 
 def _unquoted(name: str) -> str:
@@ -258,7 +257,7 @@ class BayesianNetwork:
         else:
             table = logs.reshape(-1, width).take(sources, axis=0)
         sums = np.add.reduce(np.exp(np.minimum(table, 700)), axis=1)
-        if abs(sums[wrong := np.abs(sums - 1).argmax()] - 1) > _SUM_TOLERANCE:
+        if abs(sums[wrong := np.abs(sums - 1).argmax()] - 1) > SUM_TOLERANCE:
             cause = f"a row of {what} sums to {sums[wrong]:.4g}, not 1"
             raise self._error(block.rows[sources[wrong]].start("numbers"), cause)
         return table

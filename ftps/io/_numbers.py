@@ -15,6 +15,7 @@ from ftps.io._text import Text, shown
 
 Lines: TypeAlias = Sequence[int] | NDArray[Any]
 
+SUM_TOLERANCE = 0.05  # of a row of chances, which are often written to two digits
 _MISSING = frozenset(["", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "."])
 
 _MINUS = str.maketrans("\u2212\u2013", "--")
@@ -55,10 +56,6 @@ def whole_number(cell: str) -> int | None:
             if value.is_integer() and abs(value) < 2**53:
                 return int(value)
     return None
-
-
-def are_whole(values: NDArray[np.float64], low: int, high: int) -> bool:
-    return bool(((values >= low) & (values <= high) & (values == np.floor(values))).all())
 
 
 class Numbers:

@@ -42,7 +42,6 @@ class Tokens:
 
     def __init__(self, text: Text, start: int, skip: int = 0) -> None:
         self._text, self._start, self._skip, self.place = text, start, skip, 0
-        self.advice = ""  # to follow the cause of an error
         parts = [np.empty(0)]
         for _, chunk in text.chunks(start):
             plain = not any(mark in chunk for mark in '#cC"\u2212') and cut_plain(chunk, " ")
@@ -66,7 +65,7 @@ class Tokens:
 
     def error(self, cause: str) -> ValueError:
         """At the word last taken."""
-        return self._text.error(self.line_of(self.place - 1), cause + self.advice)
+        return self._text.error(self.line_of(self.place - 1), cause)
 
     def skip(self, count: int, what: str) -> None:
         """Passes over `count` words, of which `what` is the last."""
@@ -84,6 +83,17 @@ class Tokens:
             word = self._at(self.place - 1)[1]
             raise self.error(f"{what} must be a whole number {limits}, got {shown(word)}")
         return int(value)
+
+    def integers(
+        self, places: NDArray[np.integer], what: Callable[[int], str], low: int, high: int
+    ) -> NDArray[np.int32]:
+        """The words at many places, each checked as by `integer`. `what` names the k-th of them."""
+        values = self.values.take(places, mode="clip")
+        fits = (places < len(self.values)) & (low <= values) & (values <= high)
+        for wrong in np.flatnonzero(~fits | (values != np.floor(values)))[:1].tolist():
+            self.place = int(places[wrong])
+            self.integer(what(wrong), low, high)
+        return values.astype(np.int32)
 
     def count(self, what: str, low: int = 0) -> int:
         """A number of things to come, each of which takes a word at least."""

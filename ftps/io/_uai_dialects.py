@@ -5,15 +5,16 @@ factor's variables in the order that its table really has.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._discrete.systems.factors import Scopes, starts_of
+from ftps._discrete.systems.factors import Factors, Scopes, starts_of
+from ftps.io._numbers import SUM_TOLERANCE
 from ftps.io._text import Text
 
 DIALECTS = ("standard", "pgmpy", "pyagrum")
-_SUM_TOLERANCE = 0.05  # chances are often written to two digits
 _PGMPY_TEXT = re.compile(r"BAYES\n\d+\n[\d ]+\n\d+\n(?:\d[\d ]*\d\n)+(?:\n\d+\n[^\n]+)+")
 _PYAGRUM_MARKOV = re.compile(r"#\s*nbr (?:Nodes|Factors)")
 _PYAGRUM_AXES = re.compile(r"#\s*\{([\d, ]*)\}")
@@ -30,11 +31,10 @@ def is_from_pyagrum(text: Text) -> bool:
     return bool(_PYAGRUM_MARKOV.search(text.content) or _PYAGRUM_SCOPE.search(text.content))
 
 
-def standard_members(
-    text: Text, kind: str, scopes: Scopes, logs: NDArray[np.float64], dialect: str | None
-) -> NDArray[np.int32]:
-    """The variables of each factor, from the slowest to the fastest. A guess gives a warning."""
-    guess, doubt = (dialect, None) if dialect else _guess(text, kind, scopes, logs)
+def in_standard_order(text: Text, kind: str, factors: Factors, dialect: str | None) -> Factors:
+    """The factors, with the variables of each from slowest to fastest. A guess gives a warning."""
+    guess, doubt = (dialect, None) if dialect else _guess(text, kind, factors)
+    scopes = factors.scopes
     members = scopes.members
     if kind == "BAYES" and guess != "standard":
         members = _reversed(scopes, but_last=guess == "pyagrum")
@@ -47,28 +47,27 @@ def standard_members(
             f"read in {_ORDERS[guess]}; pass dialect={guess!r} to confirm that, or another of "
             f"{', '.join(map(repr, DIALECTS))}",
         )
-    return members
+    return replace(factors, scopes=replace(scopes, members=members))
 
 
-def _guess(
-    text: Text, kind: str, scopes: Scopes, logs: NDArray[np.float64]
-) -> tuple[str, str | None]:
+def _guess(text: Text, kind: str, factors: Factors) -> tuple[str, str | None]:
     """The dialect, and any reason to doubt it."""
+    scopes = factors.scopes
     content, arities = text.content if "#" in text.content else "", np.diff(scopes.starts)
     if kind == "MARKOV" or not scopes.count or not arities.all():
         return "pyagrum" if _PYAGRUM_MARKOV.search(content) else "standard", None
-    chances = np.exp(np.minimum(logs, 700))
-    ours = (errors := _sum_errors(scopes, chances)).max()
+    chances = np.exp(np.minimum(factors.logs, 700))
+    ours = (errors := _sum_errors(factors, chances)).max()
     # A few tables nearly always rule pgmpy's order out, which spares a large file the rest.
-    pgmpy_errors, differ = _pgmpys_errors(scopes, chances, np.argsort(-arities)[:8])
-    if pgmpy_errors.max() <= max(ours + 1e-9, _SUM_TOLERANCE):
-        pgmpy_errors, differ = _pgmpys_errors(scopes, chances, np.arange(scopes.count))
+    pgmpy_errors, differ = _pgmpys_errors(factors, chances, np.argsort(-arities)[:8])
+    if pgmpy_errors.max() <= max(ours + 1e-9, SUM_TOLERANCE):
+        pgmpy_errors, differ = _pgmpys_errors(factors, chances, np.arange(scopes.count))
     pgmpys = pgmpy_errors.max()
     may_be_pgmpys = differ and pgmpys <= ours + 1e-9 and _is_sorted_as_text(scopes.sizes)
     guess, doubt = "standard", None
     if len(_PYAGRUM_SCOPE.findall(content)) == scopes.count:
         guess = "pyagrum"
-    elif pgmpys <= _SUM_TOLERANCE < ours or (
+    elif pgmpys <= SUM_TOLERANCE < ours or (
         may_be_pgmpys and (10 * pgmpys + 1e-9 < ours or _PGMPY_TEXT.fullmatch(text.content))
     ):
         guess, errors = "pgmpy", pgmpy_errors
@@ -76,7 +75,7 @@ def _guess(
         doubt = "its rows sum to 1 in pgmpy's order too, which gives another law"
     elif arities.max() > 2 and len(_NAMED_SCOPE.findall(content)) == scopes.count:
         doubt = "it names its factors in comments as pyAgrum does, whose order gives another law"
-    if errors.max() > _SUM_TOLERANCE:
+    if errors.max() > SUM_TOLERANCE:
         doubt = f"the rows of factor {errors.argmax()} sum to 1 in no layout that ftps knows"
     return guess, doubt
 
@@ -86,25 +85,22 @@ def _is_sorted_as_text(sizes: NDArray[np.int32]) -> bool:
     return words == sorted(words)
 
 
-def _table_starts(scopes: Scopes) -> NDArray[np.int64]:
-    shapes = scopes.sizes[scopes.members].astype(np.int64)
-    return starts_of(np.multiply.reduceat(shapes, scopes.starts[:-1]))
-
-
-def _sum_errors(scopes: Scopes, chances: NDArray[np.float64]) -> NDArray[np.float64]:
+def _sum_errors(factors: Factors, chances: NDArray[np.float64]) -> NDArray[np.float64]:
     """How far each table's rows are from summing to 1, in the standard order."""
+    scopes = factors.scopes
     widths = scopes.sizes[scopes.members[scopes.starts[1:] - 1]]
-    rows = np.diff(_table_starts(scopes)) // widths
+    rows = np.diff(factors.table_starts) // widths
     sums = np.add.reduceat(chances, starts_of(np.repeat(widths, rows))[:-1])
     return np.maximum.reduceat(np.abs(sums - 1), starts_of(rows)[:-1])
 
 
 def _pgmpys_errors(
-    scopes: Scopes, chances: NDArray[np.float64], factors: NDArray[np.intp]
+    factors: Factors, chances: NDArray[np.float64], chosen: NDArray[np.intp]
 ) -> tuple[NDArray[np.float64], bool]:
     """The same in pgmpy's order, for some factors; and whether it gives any another table."""
-    errors, differ, starts = np.zeros(scopes.count), False, _table_starts(scopes)
-    for factor in factors.tolist():
+    scopes, starts = factors.scopes, factors.table_starts
+    errors, differ = np.zeros(scopes.count), False
+    for factor in chosen.tolist():
         shape = scopes.sizes[scopes.members[scopes.starts[factor] : scopes.starts[factor + 1]]]
         entries = chances[starts[factor] : starts[factor + 1]]
         table = entries.reshape(shape, order="F")
