@@ -98,11 +98,10 @@ def _read_coo(text: Text, decimal: str | None) -> EdgeList:
     # A title has no number in its first two words, and a damaged entry has.
     entries = (line for line, cells in table.rows if any(map(is_number, cells[:2])))
     edges = _read_rows(table, next(entries, 1))
-    numbers = edges.numbers()
-    for node, number in zip(edges.nodes, numbers, strict=True):
+    for node, number in zip(edges.nodes, edges.numbers(), strict=True):
         if number is None or number < 0:
             raise edges.error_at(node, f"a variable is a whole number from 0, not {shown(node)}")
-    edges.relabel(sorted({number for number in numbers if number is not None}), "the variables")
+    edges.sort_numbers()
     return edges
 
 
@@ -114,7 +113,7 @@ def _read_qubo(text: Text, program: re.Match[str], decimal: str | None) -> EdgeL
     if table.rows[0].line < line and table.rows[0].cells[0].isdecimal():
         raise text.error(table.rows[0].line, "expected the line `p qubo` before any entry")
     edges = _read_rows(table, line + 1)
-    edges.declare(line, 0, size)
+    edges.declare(line, 0, size, None)
     edges.refuse_repeats("a .qubo file lists each once")
     loops = int((edges.ends[:, 0] == edges.ends[:, 1]).sum())
     check_count(text, line, "entries on the diagonal", nodes, loops)

@@ -38,7 +38,7 @@ class EdgeList:
     def read(cls, table: Table, layout: Layout, as_text: bool = False) -> "EdgeList":
         """Nodes are as the file spells them; or, unless `as_text`, ints if they are plain ones."""
         width, (source, target, *weight) = layout.width, layout.columns
-        numbers, rows = table.number_reader(), 0
+        rows = 0
         # A plain number is its own key, and other cells get -1, -2 and so on.
         spellings: dict[str, int] = defaultdict(count(-1, -1).__next__)
         keys, weights, lines = [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0, np.int32)]
@@ -53,10 +53,8 @@ class EdgeList:
             ends = np.add.outer([source, target], np.arange(0, len(cells), width)).ravel("F")
             keys.append(cells[ends].keys(spellings, as_text))
             lines.append(at.astype(np.int32))
-            weights.append(
-                numbers.read(cells[weight[0] :: width], at) if weight else np.ones(len(at))
-            )
-        numbers.finish()
+            own = cells[weight[0] :: width] if weight else None
+            weights.append(table.numbers.read(own, at, is_last=False) if own else np.ones(len(at)))
         distinct, places = _ranked(np.concatenate(keys), len(spellings))
         nodes = [*spellings, *distinct.tolist()]
         pairs = places.reshape(-1, 2)
@@ -71,27 +69,29 @@ class EdgeList:
     def numbers(self) -> list[int | None]:
         return [node if type(node) is int else whole_number(node) for node in self.nodes]
 
-    def relabel(self, labels: Sequence[Hashable], among: str, by_text: bool = False) -> None:
-        """Makes `labels` the nodes. They are matched as numbers, or first `by_text`."""
+    def relabel(self, labels: Sequence[Hashable], among: str = "those passed as nodes") -> None:
+        """Makes `labels` the nodes. They are matched by spelling, or failing that as numbers."""
         if labels == self.nodes:
             return
-        if by_text:
-            index = {str(label): place for place, label in enumerate(labels)}
-            places = [index.get(node, -1) for node in self.nodes]
-            for place in np.flatnonzero(np.array(places) < 0).tolist():
-                if (number := whole_number(self.nodes[place])) is not None:
-                    places[place] = index.get(str(number), -1)
-        else:
-            numbered = dict(zip(labels, count()))
-            places = [numbered.get(number, -1) for number in self.numbers()]
-        ends = np.array(places, np.int32)[self.ends]
+        index = {each if type(each) is int else str(each): k for k, each in enumerate(labels)}
+        places = np.array([index.get(node, -1) for node in self.nodes], np.int32)
+        for place in np.flatnonzero(places < 0).tolist():
+            if (number := whole_number(str(self.nodes[place]))) is not None:
+                places[place] = index.get(number, index.get(str(number), -1))
+        ends = places[self.ends]
         for row, side in np.argwhere(ends < 0)[:1]:
             node = self.nodes[int(self.ends[row, side])]
             raise self.table.error(self.lines[row], f"{shown(str(node))} is not among {among}")
         self.nodes, self.ends = labels, ends
 
-    def declare(self, line: int, first: int, size: int) -> None:
-        """Makes the nodes the `size` numbers from `first`, as a header claims."""
+    def sort_numbers(self) -> None:
+        """Makes the nodes their numbers in rising order, where each spells a whole number."""
+        self.relabel(sorted({each for each in self.numbers() if each is not None}))
+
+    def declare(self, line: int, first: int, size: int, listed: Sequence[Hashable] | None) -> None:
+        """Makes the nodes the `size` numbers from `first` that a header claims, or any `listed`."""
+        if listed:
+            return self.relabel(listed)
         if size > len(self.nodes) + _MOST_UNSEEN_NODES:
             raise self.table.error(
                 line,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ftps.io import _headings
 from ftps.io._names import MISSING_NAMES
 from ftps.io._numbers import is_broken_number, is_number
-from ftps.io._table import Row, Table, commonest_width
+from ftps.io._table import Row, Table, column_of, commonest_width
 from ftps.io._text import shown
 
 SAMPLE_ROWS = 200
@@ -130,15 +130,15 @@ def _is_headings(table: Table, row: Row, below: list[Row], width: int) -> bool:
         return first.isdecimal()
     if width > 3:
         return _are_numbered(below)
-    return _may_be_row_numbers(below) and not _headings.has_fractions(_column(below, 2))
+    return _may_be_row_numbers(below) and not _headings.has_fractions(column_of(below, 2))
 
 
 def _has_row_names(table: Table, heading: Row, rows: list[Row]) -> bool:
     """Whether rows that are one cell wider than their header may start with a name, as R's do."""
-    if len(heading.cells) == 2 and _headings.has_fractions(_column(rows, 2)):
+    if len(heading.cells) == 2 and _headings.has_fractions(column_of(rows, 2)):
         return False
     if _are_quoted(table, heading, rows[0]):
-        return len(set(_column(rows, 0))) == len(rows)
+        return len(set(column_of(rows, 0))) == len(rows)
     return _are_numbered(rows) or _may_be_a_title(table, heading, rows)
 
 
@@ -174,7 +174,9 @@ def _picked(
         return picked
     if heading:
         try:
-            picked, guess = _headings.edge_columns(names, [_column(rows, k) for k in range(width)])
+            picked, guess = _headings.edge_columns(
+                names, [column_of(rows, k) for k in range(width)]
+            )
         except ValueError as doubt:
             raise table.error(line, f"{doubt}; {_PICK}") from None
         if guess:
@@ -199,7 +201,7 @@ def _picked(
 
 def _doubt_without_header(table: Table, rows: list[Row]) -> str | None:
     """Why three columns may be other than two ends and a weight."""
-    firsts, seconds, thirds = (_column(rows, place) for place in range(3))
+    firsts, seconds, thirds = (column_of(rows, place) for place in range(3))
     are_whole = all(map(str.isdecimal, seconds + thirds))
     for line in sorted(line for line in table.comments if line < rows[0].line):
         *ends, last = table.comment_above(line + 1).cells or [""]
@@ -223,17 +225,13 @@ def _doubt_without_header(table: Table, rows: list[Row]) -> str | None:
     return None
 
 
-def _column(rows: list[Row], place: int) -> list[str]:
-    return ["".join(row.cells[place : place + 1]) for row in rows]
-
-
 def _are_numbered(rows: list[Row]) -> bool:
-    return _headings.count_rows(_column(rows, 0))
+    return _headings.count_rows(column_of(rows, 0))
 
 
 def _may_be_row_numbers(rows: list[Row]) -> bool:
     """Sorting or filtering a data frame leaves them out of order."""
-    return len({cell for cell in _column(rows, 0) if cell.isdecimal()}) == len(rows)
+    return len({cell for cell in column_of(rows, 0) if cell.isdecimal()}) == len(rows)
 
 
 def counts_in(cells: Sequence[str]) -> tuple[int, int] | None:

@@ -1,7 +1,6 @@
 """A list of edges, with numbered or named nodes."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -135,17 +134,13 @@ def _read_list(
     columns: Sequence[str | int] | None,
     decimal: str | None,
 ) -> EdgeList:
-    by_text = listed is not None and any(type(label) is not int for label in listed)
-    if kind := refuse_others(text, "Matrix Market", "graph"):
-        read = _formats.read_dimacs_graph if kind == "graph" else _formats.read_matrix_market
-        if columns and kind != "graph":
-            raise text.error(None, "a Matrix Market file has fixed columns; leave columns out")
+    kind = refuse_others(text, "Matrix Market", "graph")
+    if kind == "Matrix Market" and columns:
+        raise text.error(None, "a Matrix Market file has fixed columns; leave columns out")
     if kind and not columns:
-        edges = read(text, decimal, declare=listed is None)
-        if listed is not None:
-            edges = replace(edges, nodes=list(map(str, edges.nodes)))
-            edges.relabel(listed, "those passed as nodes", by_text=True)
-        return edges
+        read = _formats.read_dimacs_graph if kind == "graph" else _formats.read_matrix_market
+        return read(text, decimal, listed)
+    by_text = listed is not None and any(type(label) is not int for label in listed)
     if "{" in text.content:
         columns = _networkx.unpack_weights(text, columns)
     kept: set[int] = set()
@@ -161,11 +156,16 @@ def _read_list(
     if header is None and layout.heading is None:
         _check_first_row_is_no_count(edges)
     if layout.heading and layout.counts:
-        _check_count(edges, layout.heading.line, *layout.counts)
-    if listed is not None:
-        edges.relabel(listed, "those passed as nodes", by_text)
-    elif layout.heading and layout.counts:
-        edges.declare(layout.heading.line, int(0 not in edges.numbers()), layout.counts[0])
+        line, (size, claimed) = layout.heading.line, layout.counts
+        if not size or not edges.has_count(claimed):
+            raise table.error(
+                line,
+                f"as a header, this claims {size:,} nodes and {claimed:,} edges, but "
+                f"{len(edges.ends):,} rows follow; as an edge, it lacks a weight",
+            )
+        edges.declare(line, int(0 not in edges.numbers()), size, listed)
+    elif listed:
+        edges.relabel(listed)
     else:
         _take_nodes_that_occur(edges)
     return edges
@@ -236,15 +236,6 @@ def _check_names(edges: EdgeList, layout: Layout, listed: Sequence[Hashable]) ->
                 table.text.warn(line, f"{guess}; remove it, or pass the nodes as nodes")
 
 
-def _check_count(edges: EdgeList, line: int, size: int, claimed: int) -> None:
-    if not size or not edges.has_count(claimed):
-        raise edges.table.error(
-            line,
-            f"as a header, this claims {size:,} nodes and {claimed:,} edges, but "
-            f"{len(edges.ends):,} rows follow; as an edge, it lacks a weight",
-        )
-
-
 def _check_first_row_is_no_count(edges: EdgeList) -> None:
     line, cells = next(row for row in edges.table.rows if row.line == edges.lines[0])
     if (counts := counts_in(cells)) and counts[1] and len(edges.ends) > 1:
@@ -266,7 +257,7 @@ def _take_nodes_that_occur(edges: EdgeList) -> None:
         numbers = dict(zip(nodes, edges.numbers(), strict=True))
         names = [node for node, number in numbers.items() if number is None]
         if not names:
-            edges.relabel(sorted({each for each in numbers.values() if each is not None}), "")
+            edges.sort_numbers()
             return
         # One slip in a numbered list must not turn into a node of its own.
         fractions = [node for node in numeric if numbers[node] is None]

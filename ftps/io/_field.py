@@ -18,8 +18,8 @@ from ftps.io._names import (
     read_names,
 )
 from ftps.io._numbers import is_broken_number, is_number, whole_number
-from ftps.io._table import Row, Table, commonest_width
-from ftps.io._text import File, Text, is_file, shown
+from ftps.io._table import Row, Table, column_of, commonest_width
+from ftps.io._text import Text, is_file, shown
 
 
 class FieldFile(NamedTuple):
@@ -35,8 +35,7 @@ def read_field(
     """None if `field` is no file."""
     if not is_file(field):
         return None
-    file: File = field
-    table = Table(Text(file, encoding), decimal).with_marked_names(size)
+    table = Table(Text(field, encoding), decimal).with_marked_names(size)
     return _under_headings(table, size) or _by_position(table, size)
 
 
@@ -75,7 +74,7 @@ def _under_headings(table: Table, size: int) -> FieldFile | None:
         return None
     if width < len(headings) and table.separator == " ":
         return None
-    columns = [["".join(row.cells[k : k + 1]) for row in rows] for k in range(len(headings))]
+    columns = [column_of(rows, k) for k in range(len(headings))]
     try:
         name, value = _headings.field_columns(headings, columns)
     except ValueError as doubt:
@@ -87,7 +86,7 @@ def _under_headings(table: Table, size: int) -> FieldFile | None:
         table.text.warn(line, f"{doubt}. The last was taken; to settle it, head one 'field'")
         return found
     lines = [row.line for row in rows]
-    values = table.numbers(columns[value], lines)
+    values = table.numbers.read(columns[value], lines)
     return FieldFile(table, _names_of(table, columns[name], lines), values, lines)
 
 
@@ -112,9 +111,14 @@ def _from_split_column(table: Table, rows: list[Row]) -> FieldFile:
     """A lone column has no separator to tell its decimal commas from."""
     heads = [row.cells[0] for row in rows]
     pairs = all(len(row.cells) == 2 for row in rows)
-    if table.separator != "," or table.decimal == ".":
+    if table.separator != "," or table.numbers.decimal == ".":
         return _from_column(table, rows, len(rows))
-    if table.decimal is None and pairs and len(set(heads)) == len(heads) and "-" not in str(heads):
+    if (
+        table.numbers.decimal is None
+        and pairs
+        and len(set(heads)) == len(heads)
+        and "-" not in str(heads)
+    ):
         if len(table.rows) > len(rows) and len(table.rows[-len(rows) - 1].cells) == 2:
             return _from_column(table, rows, len(rows))
         raise table.error(
@@ -123,7 +127,7 @@ def _from_split_column(table: Table, rows: list[Row]) -> FieldFile:
             "decimal=',' for one number, or decimal='.' for two",
         )
     lines = [row.line for row in rows]
-    return FieldFile(table, None, table.numbers([",".join(c) for _, c in rows], lines), lines)
+    return FieldFile(table, None, table.numbers.read([",".join(c) for _, c in rows], lines), lines)
 
 
 def _from_row(table: Table, size: int) -> FieldFile:
@@ -140,7 +144,7 @@ def _from_row(table: Table, size: int) -> FieldFile:
     elif len(above.cells) > 1 and (table.separator != " " or is_number(above.cells[-1])):
         raise table.error(above.line, f"{len(above.cells)} names stand over {len(cells)} values")
     lines = [line] * len(cells)
-    return FieldFile(table, names, table.numbers(cells, lines), lines)
+    return FieldFile(table, names, table.numbers.read(cells, lines), lines)
 
 
 def _from_column(table: Table, numeric: list[Row], size: int) -> FieldFile:
@@ -159,7 +163,7 @@ def _from_column(table: Table, numeric: list[Row], size: int) -> FieldFile:
     if width == 3 and not start and all(is_number(row.cells[1]) for row in rows):
         doubt = "a row number, a node and its value, but may be a node and two values"
         table.text.warn(lines[0], f"these were read as {doubt}; head them 'node' and 'field'")
-    values = table.numbers([row.cells[-1] for row in rows], lines)
+    values = table.numbers.read([row.cells[-1] for row in rows], lines)
     return FieldFile(table, names, values, lines)
 
 

@@ -1,7 +1,7 @@
 """Lists of entries whose first lines say what they are: Matrix Market, and DIMACS graphs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -25,8 +25,10 @@ def check_count(text: Text, line: int, what: str, claimed: int, found: int) -> N
         raise text.error(line, f"this claims {claimed:,} {what}, but {found:,} follow")
 
 
-def read_matrix_market(text: Text, decimal: str | None, declare: bool = True) -> EdgeList:
-    """Its nodes count from 1. Unless it is to `declare` them, they are only those that occur."""
+def read_matrix_market(
+    text: Text, decimal: str | None, listed: Sequence[Hashable] | None
+) -> EdgeList:
+    """Its nodes count from 1, unless the user has `listed` them."""
     banner = MATRIX_MARKET.search(text.content)
     assert banner is not None
     kind = " ".join(banner[1].lower().partition("#")[0].split())
@@ -52,13 +54,14 @@ def read_matrix_market(text: Text, decimal: str | None, declare: bool = True) ->
         width = 2 if "pattern" in kind else 3
         edges = EdgeList.read(table, Layout(line + 1, width, range(width)))
         check_count(text, line, "entries", claimed[0], len(edges.lines))
-        if declare:
-            edges.declare(line, 1, size)
+    edges.declare(line, 1, size, listed)
     edges.mirrored = mirrored
     return edges
 
 
-def read_dimacs_graph(text: Text, decimal: str | None, declare: bool = True) -> EdgeList:
+def read_dimacs_graph(
+    text: Text, decimal: str | None, listed: Sequence[Hashable] | None
+) -> EdgeList:
     """The line `p edge nodes edges`, and then rows of `e i j` or `e i j weight`."""
     text.content = re.sub(r"(?m)^[ \t]*[cC](?!\S).*", "", text.content)  # its comments
     header = DIMACS_GRAPH.search(text.content)
@@ -73,21 +76,19 @@ def read_dimacs_graph(text: Text, decimal: str | None, declare: bool = True) -> 
     # Some published files list each edge both ways, and count either the rows or the edges.
     if not edges.has_count(claimed):
         check_count(text, line, "edges", claimed, len(edges.lines))
-    if declare:
-        edges.declare(line, 1, size)
+    edges.declare(line, 1, size, listed)
     return edges
 
 
 def _read_array(table: Table, line: int, size: int, mirrored: bool) -> EdgeList:
-    numbers = table.number_reader()
-    parts = [(at, numbers.read(cells, at)) for at, cells in table.body(line + 1, 1)]
-    numbers.finish()
+    parts = [
+        (at, table.numbers.read(cells, at, is_last=False)) for at, cells in table.body(line + 1, 1)
+    ]
     claimed = size * size if mirrored else size * (size + 1) // 2
     check_count(table.text, line, "entries", claimed, sum(len(at) for at, _ in parts))
     lines, weights = map(np.concatenate, zip(*parts, strict=True))
     # Column by column; of a symmetric matrix, only from the diagonal down.
     is_listed = np.ones((size, size), bool)
     ends = np.argwhere(is_listed if mirrored else np.triu(is_listed))[:, ::-1]
-    return EdgeList(
-        table, range(1, size + 1), ends.astype(np.int32, order="C"), weights, lines, mirrored
-    )
+    nodes = range(1, size + 1)
+    return EdgeList(table, nodes, ends.astype(np.int32, order="C"), weights, lines)

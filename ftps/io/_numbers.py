@@ -67,17 +67,19 @@ class Numbers:
     def __init__(self, text: Text, decimal: str | None, usual: str = ".") -> None:
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.', ',' or None; got {decimal!r}")
-        self._text, self._decimal, self._usual = text, decimal, usual
+        self._text, self.decimal, self._usual = text, decimal, usual
         self._first_with: dict[str, tuple[int, str]] = {}
         self._may_be_thousands = True
 
-    def read(self, cells: Sequence[str], lines: Lines) -> NDArray[np.float64]:
-        """Finite floats. `lines` has the line of each cell."""
+    def read(self, cells: Sequence[str], lines: Lines, is_last: bool = True) -> NDArray[np.float64]:
+        """Finite floats. `lines` has the line of each cell. The last batch calls `finish`."""
         cells = Cells.of(cells)
-        mark = self._decimal or self._note_marks(cells, lines)
+        mark = self.decimal or self._note_marks(cells, lines)
         values = cells.floats(mark)
         for place in np.flatnonzero(np.isnan(values)).tolist():
             values[place] = self._number(lines[place], cells[place], mark)
+        if is_last:
+            self.finish()
         return values
 
     def finish(self) -> None:
@@ -117,13 +119,13 @@ class Numbers:
             cause = f"a value is missing{f' ({cell!r})' if cell else ''}"
             raise self._text.error(line, f"{cause}; write 0 if that is what it means")
         plain = cell.translate(_MINUS)
-        if self._decimal and _GROUPED[mark].fullmatch(plain):
+        if self.decimal and _GROUPED[mark].fullmatch(plain):
             plain = plain.replace(_OTHER_MARK[mark], "")
         if is_number(plain) and _OTHER_MARK[mark] not in plain:
             with suppress(ValueError):
                 if math.isfinite(value := float(plain.replace(",", "."))):
                     return value
-        given = self._decimal and _OTHER_MARK[mark] in plain
+        given = self.decimal and _OTHER_MARK[mark] in plain
         cause = f"{shown(cell)} is not a finite number"
         raise self._text.error(line, f"{cause}, with decimal={mark!r}" if given else cause)
 
@@ -135,26 +137,18 @@ def read_logs(
 
     `owner` names what the word at a position belongs to.
     """
-    words, extremes = list(words), {}
-    if _EXTREME.search(" ".join(words)):
-        for place, word in enumerate(words):
-            if _EXTREME.search(word) and is_number(word):
-                with suppress(ArithmeticError):
-                    exact = Decimal(word.translate(_MINUS).replace(",", "."))
-                    if exact < 0:
-                        raise text.error(lines[place], _negative(owner(place), word))
-                    extremes[place], words[place] = float(exact.ln(Context())), "1"
-    numbers = Numbers(text, decimal)
-    weights = numbers.read(words, lines)
-    numbers.finish()
-    if (weights < 0).any():
-        place = int(np.argmax(weights < 0))
-        raise text.error(lines[place], _negative(owner(place), words[place]))
+    plain, extremes = list(words), {}
+    for place, word in enumerate(words if _EXTREME.search(" ".join(words)) else ()):
+        if _EXTREME.search(word) and is_number(word):
+            with suppress(ArithmeticError):
+                exact = Decimal(word.translate(_MINUS).replace(",", "."))
+                extremes[place] = float(exact.copy_abs().ln(Context()))
+                plain[place] = "-1" if exact < 0 else "1"
+    weights = Numbers(text, decimal).read(plain, lines)
+    for place in np.flatnonzero(weights < 0)[:1].tolist():
+        cause = f"{owner(place)} has the entry {words[place][:40]}; no weight may be negative"
+        raise text.error(lines[place], cause)
     with np.errstate(divide="ignore"):
         logs: NDArray[np.float64] = np.log(weights)
     logs[list(extremes)] = list(extremes.values())
     return logs
-
-
-def _negative(owner: str, word: str) -> str:
-    return f"{owner} has the entry {word[:40]}; no weight may be negative"

@@ -35,6 +35,11 @@ def commonest_width(rows: Iterable[Row]) -> int:
     return Counter(reversed(widths)).most_common(1)[0][0]
 
 
+def column_of(rows: Iterable[Row], place: int) -> list[str]:
+    """The cells at one place in each row, with "" where a row is too short."""
+    return ["".join(row.cells[place : place + 1]) for row in rows]
+
+
 class Table:
     """The rows that hold something, with no empty cells at their ends.
 
@@ -45,12 +50,13 @@ class Table:
     def __init__(
         self, text: Text, decimal: str | None, limit: int | None = None, kept: Collection[int] = ()
     ) -> None:
-        self.text, self.error, self.decimal, self._kept = text, text.error, decimal, kept
+        self.text, self.error, self._kept = text, text.error, kept
         self.comments: dict[int, str] = {}
         last = (line for line in text.lines_backwards() if kept or not _is_comment(line))
         data = filter(str.strip, (_bare(line) for line in last if not line.startswith("sep=")))
         sample = [_QUOTED.sub("q", line) for line in islice(data, _SAMPLE_LINES)][::-1]
         self.separator = _separator_of(sample)
+        self.numbers = Numbers(text, decimal, "," if self.separator == ";" else ".")
         if self.separator == "|":
             text.content = _MARKDOWN_RULE.sub("", text.content, count=1)
         # Spreadsheets give each line as many tabs; people add some to line up the columns.
@@ -115,7 +121,10 @@ class Table:
         return Row(line, [cell for place, cell in enumerate(cells) if place not in self._spacers])
 
     def body(self, start: int, width: int) -> Iterator[tuple[NDArray[Any], Cells]]:
-        """Chunk by chunk from line `start` on: the line of each row, and all their cells."""
+        """Chunk by chunk from line `start` on: the line of each row, and all their cells.
+
+        The caller reads any numbers among them as batches of `numbers`, which this then finishes.
+        """
         for first, chunk in self.text.chunks(start):
             cells, widths = self._cut_plain(chunk) or (None, np.empty(0))
             if cells is not None and (widths[widths > 0] == width).all():
@@ -127,6 +136,7 @@ class Table:
                 cells = Cells.of([cell for row in rows for cell in row.cells])
             if len(lines):
                 yield lines, cells
+        self.numbers.finish()
 
     def comment_above(self, line: int) -> Row:
         """numpy.savetxt writes its header as a comment."""
@@ -148,16 +158,7 @@ class Table:
                 kept.add(line)
         if not kept or is_number(last[0]) or present + len(kept) != needed:
             return self
-        return Table(self.text, self.decimal, kept=kept)
-
-    def number_reader(self) -> Numbers:
-        return Numbers(self.text, self.decimal, "," if self.separator == ";" else ".")
-
-    def numbers(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
-        reader = self.number_reader()
-        values = reader.read(cells, lines)
-        reader.finish()
-        return values
+        return Table(self.text, self.numbers.decimal, kept=kept)
 
     def check_widths(self, rows: Iterable[Row], width: int) -> None:
         for line, cells in rows:

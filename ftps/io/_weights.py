@@ -18,7 +18,7 @@ from ftps.io._field import match_field, read_field
 from ftps.io._names import Names, as_labels, counted_order, mismatch, order_by_name, read_names
 from ftps.io._numbers import is_missing, is_number, whole_number
 from ftps.io._signatures import refuse_others
-from ftps.io._table import Row, Table, commonest_width
+from ftps.io._table import Row, Table, column_of, commonest_width
 from ftps.io._text import File, Text, shown
 from ftps.ising import Ising
 
@@ -81,7 +81,7 @@ def _read_terms(
 ) -> tuple[Graph, Any]:
     labels: Sequence[Hashable]
     if refuse_others(text, "Matrix Market"):
-        graph, own = _formats.read_matrix_market(text, decimal).terms("refuse", diagonal)
+        graph, own = _formats.read_matrix_market(text, decimal, None).terms("refuse", diagonal)
         labels = range(graph.size)
         if fields := read_field(field, graph.size, encoding, decimal):
             labels, field = match_field(fields, labels, named=False)
@@ -123,15 +123,14 @@ def _read_terms(
 
 
 def _read_matrix(table: Table, body: list[Row], diagonal: str) -> NDArray[np.float64]:
-    size, numbers = len(body), table.number_reader()
+    size = len(body)
     matrix = np.zeros((size, size))
     for place, (line, cells) in enumerate(body):
         cells, own = Cells.of(cells)[-size:], cells[place - size]
         is_infinite = own.lower().lstrip("+-") in ("inf", "infinity")
         skipped = is_missing(own) or (diagonal == "ignore" and is_infinite)
         read = np.delete(np.arange(size), place) if skipped else slice(None)
-        matrix[place, read] = numbers.read(cells[read], [line] * size)
-    numbers.finish()
+        matrix[place, read] = table.numbers.read(cells[read], [line] * size, place == size - 1)
     return matrix
 
 
@@ -150,8 +149,7 @@ def _drop_row_numbers(table: Table) -> None:
     if not 1 < size < len(table.rows):
         return
     header, *body = table.rows[-size - 1 :]
-    names = ["".join(row.cells[1:2]) for row in body]
-    if any(is_number(name) or is_missing(name) for name in names):
+    if any(is_number(name) or is_missing(name) for name in column_of(body, 1)):
         return
     if all(row.cells[0].isdecimal() for row in body):
         header = Row(header.line, header.cells[-size - 1 :])
