@@ -72,11 +72,10 @@ def _read_terms(text: Text, decimal: str | None) -> tuple[Graph, Any, tuple[int,
 
 
 def _vartype_of(text: Text) -> str:
-    chunks = ((first, chunk) for first, chunk in text.chunks() if "#" in chunk)
     found = [
         (first + chunk.count("\n", 0, each.start()), each[1].upper())
-        for first, chunk in chunks
-        for each in VARTYPE.finditer(chunk)
+        for first, chunk in text.chunks()
+        for each in VARTYPE.finditer(chunk if "#" in chunk else "")
     ]
     if not text.content or text.content.isspace():
         raise text.error(None, "the file holds no data")

@@ -27,17 +27,17 @@ class Layout(NamedTuple):
 
 def find_layout(table: Table, header: bool | None, columns: Sequence[str | int] | None) -> Layout:
     """From the first rows alone. What the others could disprove is checked as they are read."""
-    heading, rows = _find_heading(table, header, columns or ())
+    named = {each for each in columns or () if isinstance(each, str)}
+    heading, rows = _find_heading(table, header, named)
     width = commonest_width(rows) if rows else 2
     counts = heading and counts_in(heading.cells)
     if heading and counts and (counts != (0, 1) or width != 2):
         # The header vouches for three columns.
         picked = _picked(table, None, rows, width, columns or (range(3) if width == 3 else None))
         return Layout(heading.line + 1, width, picked, heading, counts)
+    heading = heading or _heading_among_comments(table, rows[0].line, width, named)
     if heading is None:
-        heading = _heading_among_comments(table, rows[0].line, width, columns or ())
-        if heading is None:
-            return Layout(rows[0].line, width, _picked(table, None, rows, width, columns))
+        return Layout(rows[0].line, width, _picked(table, None, rows, width, columns))
     if not rows:
         raise table.error(heading.line, "no edge follows this header")
     start, (line, names), numbered = heading.line + 1, heading, False
@@ -64,13 +64,13 @@ def find_layout(table: Table, header: bool | None, columns: Sequence[str | int] 
     return Layout(start, width, _picked(table, None, rows, width, columns))
 
 
-def _heading_among_comments(
-    table: Table, start: int, width: int, columns: Sequence[str | int]
-) -> Row | None:
-    named = {each for each in columns if isinstance(each, str)}
-    for line in sorted((line for line in table.comments if line < start), reverse=True):
-        cells = (row := table.comment_above(line + 1)).cells
-        if len(cells) != width:
+def _comments_before(table: Table, start: int) -> list[Row]:
+    return [table.comment_above(line + 1) for line in sorted(table.comments) if line < start]
+
+
+def _heading_among_comments(table: Table, start: int, width: int, named: set[str]) -> Row | None:
+    for row in reversed(_comments_before(table, start)):
+        if len(cells := row.cells) != width:
             continue
         fits = _headings.name_the_ends(cells)
         fits = fits or (table.separator != " " and _headings.name_a_role(cells))
@@ -80,11 +80,10 @@ def _heading_among_comments(
 
 
 def _find_heading(
-    table: Table, header: bool | None, columns: Sequence[str | int]
+    table: Table, header: bool | None, named: set[str]
 ) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows below it."""
     rows, width = table.rows, commonest_width(table.rows)
-    named = {each for each in columns if isinstance(each, str)}
     for place, row in enumerate(rows[:_TOP_ROWS] if header is not False else []):
         below = rows[place + 1 :]
         if named <= set(row.cells) if named else _is_headings(table, row, below, width):
@@ -203,8 +202,8 @@ def _doubt_without_header(table: Table, rows: list[Row]) -> str | None:
     """Why three columns may be other than two ends and a weight."""
     firsts, seconds, thirds = (column_of(rows, place) for place in range(3))
     are_whole = all(map(str.isdecimal, seconds + thirds))
-    for line in sorted(line for line in table.comments if line < rows[0].line):
-        *ends, last = table.comment_above(line + 1).cells or [""]
+    for line, cells in _comments_before(table, rows[0].line):
+        *ends, last = cells or [""]
         is_header = len(ends) == 2 and not any(map(is_number, [*ends, last]))
         if (
             is_header
@@ -264,10 +263,8 @@ def _is_title(table: Table, row: Row, rest: list[Row]) -> bool:
         return False
     cells = rest[0].cells
     is_gset = len(cells) == 2 and counts_in(cells) is not None and len(rest[-1].cells) == 3
-    is_header = len(cells) == 3 and not any(map(_has_digit, cells))
-    is_header = is_header or (
-        len(cells) == 3 and table.separator == " " and not _has_digit(cells[2])
-    )
+    words = cells[2:] if table.separator == " " else cells
+    is_header = len(cells) == 3 and not any(map(_has_digit, words))
     is_header = is_header and any(map(is_number, rest[-1].cells))
     return (is_gset or is_header) and not _shares_a_node(table, row)
 

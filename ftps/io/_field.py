@@ -85,9 +85,14 @@ def _under_headings(table: Table, size: int) -> FieldFile | None:
             raise table.error(line, cause) from None
         table.text.warn(line, f"{doubt}. The last was taken; to settle it, head one 'field'")
         return found
+    return _field_in(table, rows, name, value)
+
+
+def _field_in(table: Table, rows: list[Row], name: int | None, value: int) -> FieldFile:
+    """The field that has a row for each node, with any name and its value at these places."""
     lines = [row.line for row in rows]
-    values = table.numbers.read(columns[value], lines)
-    return FieldFile(table, _names_of(table, columns[name], lines), values, lines)
+    names = None if name is None else _names_of(table, column_of(rows, name), lines)
+    return FieldFile(table, names, table.numbers.read(column_of(rows, value), lines), lines)
 
 
 def _with_values_last(rows: list[Row]) -> list[Row]:
@@ -111,23 +116,18 @@ def _from_split_column(table: Table, rows: list[Row]) -> FieldFile:
     """A lone column has no separator to tell its decimal commas from."""
     heads = [row.cells[0] for row in rows]
     pairs = all(len(row.cells) == 2 for row in rows)
-    if table.separator != "," or table.numbers.decimal == ".":
+    decimal = table.numbers.decimal
+    may_be_nodes = pairs and len(set(heads)) == len(heads) and "-" not in str(heads)
+    has_header = len(table.rows) > len(rows) and len(table.rows[-len(rows) - 1].cells) == 2
+    if table.separator != "," or decimal == "." or (not decimal and may_be_nodes and has_header):
         return _from_column(table, rows, len(rows))
-    if (
-        table.numbers.decimal is None
-        and pairs
-        and len(set(heads)) == len(heads)
-        and "-" not in str(heads)
-    ):
-        if len(table.rows) > len(rows) and len(table.rows[-len(rows) - 1].cells) == 2:
-            return _from_column(table, rows, len(rows))
+    if not decimal and may_be_nodes:
         raise table.error(
             rows[0].line,
             f"{shown(','.join(rows[0].cells))} may be one number, or a node and its value; pass "
             "decimal=',' for one number, or decimal='.' for two",
         )
-    lines = [row.line for row in rows]
-    return FieldFile(table, None, table.numbers.read([",".join(c) for _, c in rows], lines), lines)
+    return _field_in(table, [Row(line, [",".join(cells)]) for line, cells in rows], None, 0)
 
 
 def _from_row(table: Table, size: int) -> FieldFile:
@@ -156,15 +156,14 @@ def _from_column(table: Table, numeric: list[Row], size: int) -> FieldFile:
     if rows[0].cells == ["", "0"] and len(rows) > 1:  # how pandas heads a nameless Series
         rows = rows[1:]
     table.check_widths(rows, width)
-    lines = [row.line for row in rows]
-    if width > 3 or (width == 3 and counted_order([row.cells[0] for row in rows]) is None):
-        raise table.error(lines[0], f"a field has a name and a value in a row, not {width} cells")
-    names = _names_of(table, [row.cells[-2] for row in rows], lines) if width > 1 else None
-    if width == 3 and not start and all(is_number(row.cells[1]) for row in rows):
+    line = rows[0].line
+    if width > 3 or (width == 3 and counted_order(column_of(rows, 0)) is None):
+        raise table.error(line, f"a field has a name and a value in a row, not {width} cells")
+    found = _field_in(table, rows, width - 2 if width > 1 else None, width - 1)
+    if width == 3 and not start and all(map(is_number, column_of(rows, 1))):
         doubt = "a row number, a node and its value, but may be a node and two values"
-        table.text.warn(lines[0], f"these were read as {doubt}; head them 'node' and 'field'")
-    values = table.numbers.read([row.cells[-1] for row in rows], lines)
-    return FieldFile(table, names, values, lines)
+        table.text.warn(line, f"these were read as {doubt}; head them 'node' and 'field'")
+    return found
 
 
 def _names_of(table: Table, cells: Sequence[str], lines: list[int]) -> Names:

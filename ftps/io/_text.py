@@ -32,20 +32,22 @@ _COMPRESSIONS = (
     (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "bz2", "bz2"),
     (rb"\xfd7zXZ\x00", "xz", "lzma"),
 )
-_BINARY_FORMATS = (
-    (b"\x28\xb5\x2f\xfd", "Zstandard data; unpack it"),
-    (b"PAR1", "a Parquet file; load it with pandas, and pass that to the model itself"),
-    (b"DIMODBQM", "a binary file of dimod's; load it with dimod, and use ftps.dimod"),
-    (b"PK\x03\x04", "a workbook or a zip archive; save the sheet as CSV, or unpack it"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
-    (b"\x93NUMPY", "a NumPy array; pass numpy.load(path) to the model itself"),
-    (b"RDX", "an R workspace; export the matrix with write.csv"),
-    (b"\x80\x04\x95", "a pickle; load it with the program that saved it"),
-    (b"X\n\x00\x00", "an R object; export the matrix with write.csv"),
-)
 THROUGH_PYAGRUM = (
     "convert it with pyagrum.saveBN(pyagrum.loadBN(path), 'network.bif'), and read that with "
     "ftps.io.read_factor_graph"
+)
+_BINARY_FORMATS = (
+    (rb".{257}ustar[\x00 ]", "a tar archive; unpack it"),
+    (rb".{10}GumJsonVersion", f"pyAgrum's binary format; {THROUGH_PYAGRUM}"),
+    (rb"\x28\xb5\x2f\xfd", "Zstandard data; unpack it"),
+    (rb"PAR1", "a Parquet file; load it with pandas, and pass that to the model itself"),
+    (rb"DIMODBQM", "a binary file of dimod's; load it with dimod, and use ftps.dimod"),
+    (rb"PK\x03\x04", "a workbook or a zip archive; save the sheet as CSV, or unpack it"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
+    (rb"\x93NUMPY", "a NumPy array; pass numpy.load(path) to the model itself"),
+    (rb"RDX", "an R workspace; export the matrix with write.csv"),
+    (rb"\x80\x04\x95", "a pickle; load it with the program that saved it"),
+    (rb"X\n\x00\x00", "an R object; export the matrix with write.csv"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
@@ -144,12 +146,8 @@ class Text:
                     raise
                 except Exception as error:  # each library has errors of its own
                     raise self.error(None, f"the {name} data is damaged ({error})") from None
-        if data[257:263] in (b"ustar\x00", b"ustar "):
-            raise self.error(None, "this is a tar archive; unpack it")
-        if data[10:24] == b"GumJsonVersion":
-            raise self.error(None, f"this is pyAgrum's binary format; {THROUGH_PYAGRUM}")
         for signature, kind in _BINARY_FORMATS:
-            if data.startswith(signature):
+            if re.match(signature, data, re.DOTALL):
                 raise self.error(None, f"this is not text, but {kind}")
         marked = (name for mark, name in _MARKED_ENCODINGS if data.startswith(mark))
         encoding = next(marked, encoding) or _unmarked_utf16(data[:4096])

@@ -94,16 +94,14 @@ def _read_terms(
     above, body, size = _find_body(table)
     rows = None
     if len(body[0].cells) > size:
-        rows = read_names(table, [row.cells[0] for row in body], [row.line for row in body])
+        rows = read_names(table, column_of(body, 0), [row.line for row in body])
     fields = read_field(field, size, encoding, decimal)
     others = (rows, None if fields is None else fields.names)
     known = {str(label) for names in others if names for label in names.labels}
     columns = _column_names(table, above, body, rows is not None, known)
     _check_titles(table, columns.lines[0] if columns else body[0].line)
 
-    labels = range(size)
-    if names := columns or rows:
-        labels = names.labels
+    labels = names.labels if (names := columns or rows) else range(size)
     if rows and columns:
         labels, order = _match_rows(table, rows, columns)
         body = [body[place] for place in order]
@@ -130,7 +128,8 @@ def _read_matrix(table: Table, body: list[Row], diagonal: str) -> NDArray[np.flo
         is_infinite = own.lower().lstrip("+-") in ("inf", "infinity")
         skipped = is_missing(own) or (diagonal == "ignore" and is_infinite)
         read = np.delete(np.arange(size), place) if skipped else slice(None)
-        matrix[place, read] = table.numbers.read(cells[read], [line] * size, place == size - 1)
+        matrix[place, read] = table.numbers.read(cells[read], [line] * size, is_last=False)
+    table.numbers.finish()
     return matrix
 
 
@@ -202,7 +201,7 @@ def _find_body(table: Table) -> tuple[Row | None, list[Row], int]:
         return body[0], body[1:], width - 1
     if len(body) == width + 1 and _could_be_names(first):
         return body[0], body[1:], width
-    leading = [row.cells[0] for row in body]
+    leading = column_of(body, 0)
     if len(body) == width - 1 and (_could_be_names(leading) or not any(map(is_number, leading))):
         return above, body, width - 1
     if len(body) == width and all(map(is_number, leading[1:])):
@@ -259,10 +258,9 @@ def _match_rows(table: Table, rows: Names, columns: Names) -> tuple[Sequence[Has
     """The labels, and the row that goes with each column."""
     if order := order_by_name(rows.labels, columns.labels):
         return [rows.labels[place] for place in order], order
-    if _only_counts(rows.labels):
-        return columns.labels, list(range(len(rows.labels)))
-    if _only_counts(columns.labels):
-        return rows.labels, list(range(len(rows.labels)))
+    for counted, named in ((rows, columns), (columns, rows)):
+        if _only_counts(counted.labels):
+            return named.labels, list(range(len(rows.labels)))
     raise mismatch(table, rows, columns.labels, f"names of the columns on line {columns.lines[0]}")
 
 
