@@ -108,6 +108,7 @@ def test_other_code_pages():
         (b"", "no data"),
         (b"# nothing\n", "no data"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
+        (b"a\n".ljust(257, b"\x00") + b"ustar\x00", "tar archive"),
         (b"\x93NUMPY\x01\x00", "numpy.load"),
         (gzip.compress(b"RDX3\nX\n"), "write.csv"),
         (gzip.compress(WEIGHTS.encode())[:-9], "gzip data is damaged"),

@@ -100,6 +100,12 @@ def test_broken_evidence(evidence, cause):
         read_uai(file(uai(3, FACTORS)), file(evidence) if isinstance(evidence, str) else evidence)
 
 
+@pytest.mark.parametrize("read", [read_uai, ftps.io.read_factor_graph])
+def test_evidence_of_another_type(read):
+    with pytest.raises(TypeError, match="evidence must be a file or a mapping"):
+        read(file(uai(3, FACTORS)), [0, 1])
+
+
 def test_a_zero_in_a_factor_of_one_variable_fixes_it():
     factors = [*FACTORS, ((1,), [0, 0.3]), ((2,), [5, 0])]
     assert_network(read_uai(file(uai(3, factors))), 3, factors, {})
@@ -124,6 +130,8 @@ def test_a_zero_in_a_factor_of_one_variable_fixes_it():
         (uai(2, [((0,), [1, "nan"])]), 6, "missing"),
         (uai(2, [((1, 1), [1] * 4)]), 5, "factor 0 lists variable 1 twice"),
         (uai(2, [((0, 2), [1] * 4)]), 5, "each variable of factor 0 must be .* 0 to 1"),
+        ("MARKOV\n2\n2 2\n2\n1 0\n-1 1\n", 6, "number of variables of factor 1 must be"),
+        ("MARKOV\n2\n2 2\n1\n2 0\n", 5, "ends before each variable of factor 0"),
         (uai(2, [((0, 1), [1] * 2)]), 6, "factor 0 needs 4 entries"),
         (uai(2, [((0, 1), [1] * 4)])[:-3], 6, "ends before the last entry of factor 0"),
         (uai(2, [((0, 1), [1] * 4)]) + "2 1 1\n", 7, "follows the last factor"),
