@@ -15,7 +15,15 @@ if _find_spec("ftps._core") is None:
 from ftps._runtime.instruction_sets import show_config
 from ftps._runtime.run import BudgetExceeded, Run, SlowSamplingWarning
 from ftps._version import __version__
-from ftps.applications import DNF, Diffusion, Permutations, RegenerativeChain, SpanningTree, Strauss
+from ftps.applications import (
+    DNF,
+    Diffusion,
+    PerfectMatching,
+    Permutations,
+    RegenerativeChain,
+    SpanningTree,
+    Strauss,
+)
 from ftps.bernoulli import (
     AlternatingSeriesFactory,
     BernoulliRace,
@@ -66,6 +74,7 @@ __all__ = [
     "LinearFactory",
     "LogisticFactory",
     "MixtureFactory",
+    "PerfectMatching",
     "Permutations",
     "Potts",
     "PowerFactory",

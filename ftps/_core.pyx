@@ -109,11 +109,11 @@ cdef class Span:
         """A span for one independent part of each of the next `count` draws.
 
         Its streams differ from this span's, and from those of any other `number`. It stops when
-        this span does.
+        this span does. A part may have parts, but those may not.
         """
         cdef Span part = self.aside((0, 0), self.first + self.done, count, statistics)
         part.key = self.key
-        part.key[2] = number + 1
+        part.key[2], part.key[3] = number + 1, self.key[2]
         return part
 
     def aside(self, key, uint64_t first, int64_t count, statistics=None):

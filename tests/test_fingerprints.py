@@ -24,6 +24,7 @@ CHOSEN = {
     "small lattice": lambda: ftps.Ising.lattice((6, 6), beta=0.6, field=0.1),
     "cube": lambda: ftps.Ising.lattice((6, 6, 6), beta=0.23),
     "glass": lambda: ftps.Ising.lattice((12, 12), beta=1, coupling=SIGNS, periodic=False),
+    "cold torus": lambda: ftps.Ising.lattice((12, 12), beta=3, coupling=SIGNS),
     "dense": lambda: ftps.Ising(-0.05 * (1 - np.eye(40))),
     "weak": lambda: ftps.Ising(random_matrix(60, 1) / 40, 0.2),
     "potts": lambda: ftps.Potts.lattice((12, 12), q=4, beta=0.5),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "ftps"
-METHODS = ("heat_bath", "cluster", "elimination")
+METHODS = ("heat_bath", "cluster", "elimination", "pfaffian")
 
 # From the ground up. A module may import from its own part, and from any part on a lower floor.
 FLOORS = [
@@ -29,6 +29,7 @@ FLOOR_OF = {part: floor for floor, parts in enumerate(FLOORS) for part in parts}
 # Apart from the list in choice.py, these are about one method by their nature.
 MAY_NAME_A_METHOD = {
     ("ising._random_cluster", "cluster"),  # its draws are the cluster method's bonds
+    ("applications._matchings.routes", "pfaffian"),  # dimers use its kernel
     ("plot._lattices", "heat_bath"),  # it draws the heat bath's bounds
 }
 IMPORT = re.compile(

@@ -177,6 +177,33 @@ def test_points_with_their_window_and_discs():
             ftps.plot.points(wrong)
 
 
+def dominoes(ax):
+    boxes = [path.get_extents().extents.tolist() for path in ax.collections[0].get_paths()]
+    return boxes, len(np.unique(ax.collections[0].get_facecolors(), axis=0))
+
+
+def test_dominoes_on_a_lattice_by_labels_and_by_positions():
+    ring = ftps.PerfectMatching.lattice((1, 4), periodic=True)
+    ax = ftps.plot.matching(np.array([False, True, False, True]), ring)
+    assert dominoes(ax) == (
+        [[0.5, -0.5, 2.5, 0.5], [2.5, -0.5, 3.5, 0.5], [-0.5, -0.5, 0.5, 0.5]],
+        1,
+    )
+    pair = ftps.PerfectMatching.from_edges([((0, 3), (1, 3))])
+    assert dominoes(ftps.plot.matching([True], pair))[0] == [[2.5, -1.5, 3.5, 0.5]]
+    ax = ftps.plot.matching([True], pair, positions=[(0, 0), (2, 0)])
+    assert dominoes(ax)[0] == [[-1, -1, 3, 1]]
+    board = ftps.PerfectMatching.lattice((20, 20))
+    assert dominoes(ftps.plot.matching(board.sample(rng=1), board))[1] == 4
+
+
+def test_a_matching_off_any_grid_is_drawn_as_lines():
+    model = ftps.PerfectMatching(1 - np.eye(6))
+    assert len(ftps.plot.matching(model.sample(rng=1), model).collections[0].get_segments()) == 3
+    with pytest.raises(TypeError, match="must be a PerfectMatching"):
+        ftps.plot.matching([True], ftps.SpanningTree.lattice(2))
+
+
 def test_a_tree_on_a_lattice_and_at_given_positions():
     torus = ftps.SpanningTree.lattice((3, 4), periodic=True)
     draw = np.zeros(24, bool)
@@ -194,7 +221,7 @@ def test_a_tree_on_a_lattice_and_at_given_positions():
         ftps.plot.tree(path.sample(2), path)
 
 
-@pytest.mark.parametrize("name", ["point_patterns", "spanning_trees"])
+@pytest.mark.parametrize("name", ["point_patterns", "spanning_trees", "planar_models"])
 def test_the_spatial_examples(name, tmp_path):
     runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"](str(tmp_path / "figure.png"))
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")

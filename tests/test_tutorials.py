@@ -58,7 +58,7 @@ def test_links(page):
 
 def test_phase_transition(tmp_path):
     page = follow("phase-transition", tmp_path)
-    scan, exact, free, draws = page["scan"], page["exact"], page["free"], page["DRAWS"]
+    scan, exact, free, draws = page["scan"], page["exact"], page["largest"], page["DRAWS"]
     assert abs(page["energies"].mean() + 1.434) < 6 * 0.0075
     assert page["wrapped"][0, 0] == -0.28 and page["correlations"][0, 0] == 1
 
@@ -81,12 +81,12 @@ def test_phase_transition(tmp_path):
     coldest = scan.iloc[-1]
     assert abs(coldest["magnetisation"] - (1 - np.sinh(2 * 0.56) ** -4) ** (1 / 8)) < 0.005
 
-    betas = free["beta"].to_numpy()
+    betas, z = free["beta"].to_numpy(), page["z"]
     truth = -kaufman_log_partition(32, 32, betas).real / (betas * 32**2)
-    assert np.allclose(free["exact"], truth) and (free["kind"] == "guaranteed").all()
-    # An interval may miss once in a hundred, but not by its own width again.
-    widths = free["high"] - free["low"]
-    assert (abs(free["value"] - truth) < 1.5 * widths).all() and (widths < 2e-3 * -truth).all()
+    assert np.allclose(free["free"], truth, rtol=1e-12, atol=0)
+    assert z.kind == "guaranteed" and z.log_high - z.log_low < 2e-3 * z.log_value
+    # The field adds about half the variance of the magnetisation, times its own square.
+    assert 0 < z.log_value - kaufman_log_partition(32, 32, 0.36).real < 10
 
 
 def test_exchange(tmp_path):

@@ -36,6 +36,10 @@ SAMPLERS = {
     ),
     "factor graph": ftps.FactorGraph([3] * 12, [((i, i + 1), np.tri(3)) for i in range(11)]),
     "look-up": lattice((3, 3), beta=0.3, method="elimination"),
+    "pfaffians": lattice(
+        (9, 7), beta=2, coupling=np.cos(np.arange(126) ** 2).reshape(2, 9, 7), method="pfaffian"
+    ),
+    "dominoes": ftps.PerfectMatching.lattice((6, 9)),
     "linear factory": ftps.LinearFactory(coin, 2, 0.2),
     "matrix chain": ftps.CFTP.from_matrix([[0.1, 0.9, 0], [0, 0.5, 0.5], [0.7, 0, 0.3]]),
     "permutations": ftps.Permutations(1.0 + np.tri(6)),

@@ -12,11 +12,11 @@ from benchmarks.measure import Row, Settings, race
 
 def torus(side: int, beta: float, rel_error: float, at_most: float | None = None) -> Row:
     start = time.perf_counter()
-    found = ftps.Ising.lattice((side, side), beta=beta).estimate_partition(
+    found = ftps.Ising.lattice((side, side), beta=beta, field=0.01).estimate_partition(
         rel_error=rel_error, rng=1
     )
     detail = f"{time.perf_counter() - start:.2f} s; {found.kind}; log Z = {found.log_value:.2f}"
-    name = f"log Z of the {side}x{side} torus at beta {beta}, to rel_error={rel_error}"
+    name = f"log Z of the {side}x{side} torus at beta {beta} in a field, to rel_error={rel_error}"
     unit = "draws" if found.kind == "approximate" else "proposals"
     return Row(name, found.steps, unit, detail, at_most=at_most)
 

@@ -159,7 +159,8 @@ class DiscreteModel(Sampler, Generic[_S]):
     def log_partition(self) -> float:
         """The exact log of Z, the sum of the weights of the states that `given` allows.
 
-        It comes from variable elimination, whatever the `method`.
+        Whatever the `method`, it comes from Pfaffians for a component that "pfaffian" applies to,
+        such as a square lattice with no field, and otherwise from variable elimination.
 
         Returns
         -------
@@ -169,8 +170,8 @@ class DiscreteModel(Sampler, Generic[_S]):
         Raises
         ------
         ValueError
-            If no state is allowed, or the tables of elimination would pass 1 GiB. For a model that
-            large, use `estimate_partition`.
+            If no state is allowed, or a component is not planar and the tables of elimination would
+            pass 1 GiB. For a model that large, use `estimate_partition`.
 
         Examples
         --------
@@ -178,7 +179,7 @@ class DiscreteModel(Sampler, Generic[_S]):
         >>> round(ftps.Ising.from_edges([(0, 1)], 1.0).log_partition(), 3)  # log(2 e + 2 / e)
         1.82
         """
-        return self._solvers.ask(lambda solver: solver.log_partition())
+        return routes.log_partition(self)
 
     def estimate_partition(
         self,
@@ -195,7 +196,7 @@ class DiscreteModel(Sampler, Generic[_S]):
 
         It serves any model that can be sampled. The result's ``kind`` names the route:
 
-        - "exact": variable elimination, where its tables fit.
+        - "exact": `log_partition`, where it applies.
         - "guaranteed": counting how often proposals from a mini-bucket bound B are accepted, which
           has chance Z / B [1]_.
         - "approximate": a product of ratios of Z, along a path from independent nodes to the

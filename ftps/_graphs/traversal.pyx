@@ -1,5 +1,6 @@
 """Linear-time passes over a graph."""
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, fma
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
@@ -225,3 +226,61 @@ def ferromagnetic_flips(int64_t size, const int32_t[:, ::1] edges, const uint8_t
         if parents[node] != node:
             flips[node] ^= flips[parents[node]]
     return np.asarray(flips)
+
+
+@cython.final
+cdef class Forest:
+    """A breadth-first tree in each component, from the first of `roots` that lies in it."""
+
+    cdef int32_t[::1] order, parents, links  # a root's parent is -1; `links` has the edges up
+    cdef int64_t edge_count
+
+    def __init__(self, int64_t size, edges, roots):
+        cdef const int64_t[::1] starts
+        cdef const int32_t[::1] neighbours, edge_ids
+        starts, neighbours, edge_ids = adjacency(size, edges)
+        self.order, self.edge_count = breadth_first(starts, neighbours, roots), len(edges)
+        self.parents, self.links = np.full((2, size), -1, np.int32)
+        cdef uint8_t[::1] is_placed = np.zeros(size, np.uint8)
+        cdef int64_t place
+        cdef int32_t index, node
+        with nogil:
+            for index in range(self.order.shape[0]):
+                node = self.order[index]
+                is_placed[node] = True
+                for place in range(starts[node], starts[node + 1]):
+                    if not is_placed[neighbours[place]]:
+                        is_placed[neighbours[place]] = True
+                        self.parents[neighbours[place]] = node
+                        self.links[neighbours[place]] = edge_ids[place]
+
+    @property
+    def roots(self):
+        return np.flatnonzero(np.asarray(self.parents) < 0)
+
+    def odd_join(self, is_odd):
+        """Return a flag for each edge, of which just the nodes in `is_odd` meet an odd number.
+
+        Where a component has an odd number of those, its root is the exception.
+        """
+        cdef uint8_t[::1] odd = np.array(is_odd, np.uint8)
+        cdef uint8_t[::1] chosen = np.zeros(self.edge_count, np.uint8)
+        cdef int32_t index, node
+        for index in reversed(range(self.order.shape[0])):
+            node = self.order[index]
+            if odd[node] and self.parents[node] >= 0:
+                chosen[self.links[node]] = True
+                odd[self.parents[node]] ^= 1
+        return np.asarray(chosen).view(bool)
+
+    def spread(self, uint8_t[:, ::1] states, const uint8_t[:, ::1] differs):
+        """Fill in each row's bits from those of the roots, given which edges' ends differ."""
+        cdef int64_t row, index
+        cdef int32_t node
+        with nogil:
+            for row in range(states.shape[0]):
+                for index in range(self.order.shape[0]):
+                    node = self.order[index]
+                    if self.parents[node] >= 0:
+                        states[row, node] = states[row, self.parents[node]]
+                        states[row, node] ^= differs[row, self.links[node]]

@@ -35,10 +35,10 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         The table has an axis for each of the variables, in that order. A weight of 0 forbids.
     log : bool, optional
         Whether the tables hold the natural logs of the weights. Then -inf forbids.
-    method : {"auto", "elimination", "mini_bucket", "heat_bath", "cluster"}, optional
+    method : {"auto", "elimination", "mini_bucket", "heat_bath", "cluster", "pfaffian"}, optional
         Variable elimination [1]_, rejection from a mini-bucket bound [2]_, or coupling from the
-        past, as for `Ising`. "heat_bath" takes up to 32 states a variable, and "cluster" only a
-        model that is an Ising model.
+        past, as for `Ising`. "heat_bath" takes up to 32 states a variable, and "cluster" and
+        "pfaffian" only a model that is an Ising model.
 
     Raises
     ------

@@ -39,7 +39,7 @@ class Ising(PairwiseModel[SpinSystem]):
         The inverse temperature.
     values : pair of numbers, optional
         The two values of a node. Draws are int8 if these are integers that fit.
-    method : {"auto", "heat_bath", "cluster", "elimination", "mini_bucket"}, optional
+    method : {"auto", "heat_bath", "cluster", "elimination", "mini_bucket", "pfaffian"}, optional
         How to draw; see the notes. All give the same law.
 
     Raises
@@ -58,6 +58,8 @@ class Ising(PairwiseModel[SpinSystem]):
       fit in 1 GiB, as they do for trees, thin strips and small graphs.
     - "mini_bucket" is rejection from a bound that smaller tables give [4]_. It suits tens of
       densely joined nodes, or a few thousand sparse ones.
+    - "pfaffian" uses linear algebra, at any temperature and for any signs. It needs a planar graph
+      whose fields and given nodes all lie on one face, or a square torus with no field.
 
     "auto" takes the least estimated cost of set-up and 1,000 draws. It looks at the model alone,
     and runs any trials that it needs in the constructor.

@@ -40,7 +40,7 @@ class Potts(PairwiseModel[ColourSystem]):
         h: q numbers, or a row of q for each node. -inf forbids a colour, and inf fixes it.
     beta : float, optional
         The inverse temperature.
-    method : {"auto", "heat_bath", "cluster", "elimination", "mini_bucket"}, optional
+    method : {"auto", "heat_bath", "cluster", "elimination", "mini_bucket", "pfaffian"}, optional
         As for `Ising`; see also the notes.
 
     Raises

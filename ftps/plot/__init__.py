@@ -8,8 +8,9 @@ except ImportError as error:
         "`pip install '.[plot]'` in the checkout, or `pip install matplotlib`"
     ) from error
 
+from ftps.plot._edges import matching, tree
 from ftps.plot._lattices import coalescence, lattice
+from ftps.plot._points import points
 from ftps.plot._runs import depth_tail, work_tail
-from ftps.plot._shapes import points, tree
 
-__all__ = ["coalescence", "depth_tail", "lattice", "points", "tree", "work_tail"]
+__all__ = ["coalescence", "depth_tail", "lattice", "matching", "points", "tree", "work_tail"]

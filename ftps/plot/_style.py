@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 # Apart in lightness too, for grey print and for colour-blind readers.
 DOWN, UNDECIDED, UP = "#1b2a49", "#e8743b", "#f4f1e8"
+DOMINOES = (DOWN, "#8fb3d9", UNDECIDED, "#f3d9a4")
 
 
 def axes_or_new(ax: Any) -> Axes:

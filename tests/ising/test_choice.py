@@ -48,9 +48,9 @@ def test_auto_picks_by_the_model_alone(build, method, use_set):
 
 
 def test_a_hopeless_model_warns_when_sampling_starts():
-    model = spin_glass((30, 30), 3)
+    model = spin_glass((30, 30), 3).replace(field=0.1)
     with (
-        pytest.warns(ftps.SlowSamplingWarning, match=r"frustrated.*width") as caught,
+        pytest.warns(ftps.SlowSamplingWarning, match=r"frustrated.*torus.*width") as caught,
         pytest.raises(ftps.BudgetExceeded),
     ):
         model.sample(max_steps=100)

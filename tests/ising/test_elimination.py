@@ -87,4 +87,4 @@ def test_wide_models_are_refused_before_allocating():
     with pytest.raises(ValueError, match=r"width.*1 GiB"):
         eliminated(1 - np.eye(40))
     with pytest.raises(ValueError, match=r"width.*1 GiB"):
-        ftps.Ising.lattice((200, 200), beta=0.1).log_partition()
+        ftps.Ising.lattice((200, 200), beta=0.1, field=1).log_partition()

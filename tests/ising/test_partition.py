@@ -32,7 +32,7 @@ def forced(model, kind):
     """Close the better routes, which a model small enough to enumerate would take."""
     if kind == "exact":
         return model
-    limits = Limits(exact_bits=-1, least_bucket_bits=2, most_bucket_bits=2)
+    limits = Limits(solves=False, least_bucket_bits=2, most_bucket_bits=2)
     if kind == "approximate":
         limits = dataclasses.replace(limits, estimate_patience=0)
     twin = model._twin()
@@ -131,10 +131,12 @@ def assert_holds(found, truth, kind, slack=0):
         assert found.log_high - found.log_low < 0.75 and found.steps > 0
 
 
+FAINT = 1e-300  # a field that changes no digit of Z, but keeps Pfaffians away
+
+
 def torus(side, beta):
-    return Ising.lattice((side, side), beta=beta), exact.kaufman_log_partition(
-        side, side, beta
-    ).real
+    truth = exact.kaufman_log_partition(side, side, beta).real
+    return Ising.lattice((side, side), beta=beta, field=FAINT), truth
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -204,7 +206,7 @@ def test_a_path_through_the_critical_point():
 @pytest.mark.parametrize("name", ["Promedus_14", "ObjectDetection_53", "linkage_14", "Promedus_19"])
 def test_published_answers(name):
     model = uai_model(name, method="mini_bucket")
-    model._limits = Limits(exact_bits=-1)
+    model._limits = Limits(solves=False)
     found = model.estimate_partition(**SURE)
     assert_holds(found, published_log_z(name), "guaranteed", slack=1e-3)
 
@@ -217,7 +219,7 @@ def tori(*parts):
         weights, start = weights + [beta] * (2 * side * side), start + side * side
     edges += [(start + n, start + n + 1) for n in range(99)]
     truth = sum(torus(*part)[1] for part in parts) + math.log(2) + 99 * math.log(2 * math.cosh(1))
-    return Ising.from_edges(edges, weights + [1.0] * 99), truth
+    return Ising.from_edges(edges, weights + [1.0] * 99, FAINT), truth
 
 
 def test_components_get_their_own_routes(monkeypatch):

@@ -239,7 +239,7 @@ def test_no_rule_vouches_for_a_frustrated_or_a_hard_model():
 
 @pytest.mark.parametrize("side", [16, 20, 26, 30])
 def test_exact_inference_that_does_not_fit_points_to_the_estimate(side):
-    with pytest.raises(ValueError, match=r"width is too large.*estimate_partition"):
-        ftps.Ising.lattice((side, side), beta=0.3).log_partition()
+    with pytest.raises(ValueError, match=r"torus.*width is too large.*estimate_partition"):
+        ftps.Ising.lattice((side, side), beta=0.3, field=0.1).log_partition()
     with pytest.raises(ValueError, match="width is too large"):
         ftps.Ising.lattice((side, side), beta=0.3, method="elimination")

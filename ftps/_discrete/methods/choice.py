@@ -15,10 +15,11 @@ from ftps._discrete.methods.elimination.mini_buckets import MINI_BUCKET
 from ftps._discrete.methods.heat_bath.method import HEAT_BATH
 from ftps._discrete.methods.interfaces import Engine, Plan
 from ftps._discrete.methods.limits import Limits
+from ftps._discrete.methods.pfaffian.method import PFAFFIAN
 from ftps._discrete.systems.system import System
 
 # Between steps of equal cost, the earlier method goes first.
-ALL_METHODS = [HEAT_BATH, CLUSTER, ELIMINATION, MINI_BUCKET]
+ALL_METHODS = [HEAT_BATH, CLUSTER, PFAFFIAN, ELIMINATION, MINI_BUCKET]
 BY_NAME = {each.name: each for each in ALL_METHODS}
 METHODS = ("auto", *BY_NAME)
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,24 @@ from ftps._discrete.systems.system import System
 from ftps._runtime.rounds import growing_rounds
 
 _MOST_CELLS = 2**22  # of the draws in hand
+
+
+class AnyPart(Protocol):
+    """What `Composite` needs of a part. `Part` explains the names."""
+
+    @property
+    def columns(self) -> NDArray[np.intp]: ...
+    @property
+    def places(self) -> NDArray[np.intp] | None: ...
+    @property
+    def engine(self) -> Engine: ...
+    @property
+    def cost(self) -> float: ...
+    @property
+    def cause(self) -> str: ...
+
+    def blank(self, count: int) -> NDArray[Any]:
+        """Return an array for so many of the engine's draws."""
 
 
 class Part(NamedTuple):
@@ -32,11 +50,14 @@ class Part(NamedTuple):
         method = f"method {self.plan.method!r}, whose own steps count against max_steps"
         return f"The wait is for a component that uses {method}. {self.plan.slow_cause}"
 
+    def blank(self, count: int) -> NDArray[Any]:
+        return np.empty((count, self.system.extent.nodes), self.system.dtype)
+
 
 class Composite:
     """An engine that joins its parts' draws. A draw's steps and depth are their greatest."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[AnyPart]) -> None:
         self._parts = parts
         self.group = max(part.engine.group for part in parts)
         self.threads = max(part.engine.threads for part in parts)
@@ -55,7 +76,7 @@ class Composite:
         for number, part in enumerate(self._parts):
             piece = span.part(number, count, (own[0], own[1]))
             span.cause = part.cause
-            draws = np.empty((count, part.system.extent.nodes), part.system.dtype)
+            draws = part.blank(count)
             part.engine.fill(piece, draws)
             overrun = part if piece.stop == Stop.STEPS else overrun
             count = piece.done if span.proceed() or number == len(self._parts) - 1 else 0

@@ -62,7 +62,7 @@ class Method:
     refusal: str = "does not apply"
     splits: bool = False  # whether it must take components apart even when it is asked for
     rule: Callable[[System, bool, Limits], tuple[Plan, Engine] | None] | None = None
-    solver: Callable[[System, Limits, Engine | None], Solver] | None = None
+    solver: Callable[[System, Limits, Engine | None], Solver | None] | None = None
     bound: Callable[[System, Limits, Allowance, Callable[[], None]], Offer | None] | None = None
     row_filler: Callable[[System, Factors, Limits], RowFiller] | None = None
 

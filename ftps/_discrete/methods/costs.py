@@ -23,6 +23,8 @@ TABLE_PART = 500  # laying out one bucket or mini-bucket
 TIGHTENED_ENTRY = 28  # taking one entry through a pass that tightens a mini-bucket bound
 DRAW_STEP = 1  # one unit of `Schedule.draw_work`, in a draw from the tables
 ORDER_VISIT = 2.5  # looking at one neighbour in the search for an order of elimination
+PFAFFIAN_EDGE = 700  # deciding one edge by Pfaffians, where the matrices are small
+PFAFFIAN_PRODUCT = 0.3  # one multiplication in their large matrices
 SETUP_ITEM = 150  # taking one node or link through a few NumPy passes
 PYTHON_STEP = 50_000  # the Python around one compiled step of set-up, on a tiny model
 LISTED_STATE = 8  # adding one state to the second moments
@@ -67,6 +69,15 @@ def contraction_sweep(bonds: int, busy_share: float) -> float:
 def least_cluster_draw(nodes: int) -> float:
     """Return a lower bound on a draw's cost: the chains need about eight updates per node."""
     return 100 / 13 * LOOP_BOND * nodes
+
+
+def drawing(items: int) -> float:
+    """Return the cost of a search for a drawing of a graph, and of dissecting it."""
+    return 8 * PYTHON_STEP + 6 * SETUP_ITEM * items
+
+
+def pfaffian_pass(edges: int, products: float) -> float:
+    return PFAFFIAN_EDGE * edges + PFAFFIAN_PRODUCT * products
 
 
 def tables(entries: float, parts: float) -> float:

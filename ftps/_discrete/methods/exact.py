@@ -22,16 +22,17 @@ class Solvers:
         self, system: System, limits: Limits, method: str = "", engine: Engine | None = None
     ) -> None:
         methods = sorted(ALL_METHODS, key=lambda each: each.name != method)
-        self._solvers = [each.solver(system, limits, engine) for each in methods if each.solver]
+        found = (each.solver(system, limits, engine) for each in methods if each.solver)
+        self._solvers = [solver for solver in found if solver is not None]
 
     def ask(self, question: Callable[[Solver], _T]) -> _T:
         """Return `question(solver)` for the first solver that applies to the model."""
-        obstacles = []
+        obstacles: list[str] = []
         for solver in self._solvers:
             try:
                 return question(solver)
             except NotApplicable as error:
-                obstacles.append(str(error))
+                obstacles += error.args
         raise NoExactAnswer(
             f"exact inference does not fit this model, as {', and '.join(obstacles)}; use "
             "estimate_partition for log Z, and average draws for the rest"

@@ -23,8 +23,8 @@ class Limits:
     bound_patience: float = 1e10
     # The same for a bound that serves only `estimate_partition`, which has another way to go on.
     estimate_patience: float = 1e10
-    # log2 of a table past which `estimate_partition` looks for no exact answer, as none would fit.
-    exact_bits: float = 34
+    # Whether `estimate_partition` gives an exact answer where a method has one.
+    solves: bool = True
     # The sweeps in which a row's chains must meet under the pilots' key, for `impute` to use them.
     row_sweeps: int = 512
     # The tables of one row of `impute`. Past this, a model of the row's own would be quicker.

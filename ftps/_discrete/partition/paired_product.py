@@ -179,7 +179,9 @@ class _Ladder:
     def _extend_preview(self, rung: _Rung, count: int) -> None:
         if (more := count - len(rung.preview)) > 0:
             self._budget.expect(more)
-            rung.preview = np.concatenate([rung.preview, *self._measures(rung, len(rung.preview), more)])
+            rung.preview = np.concatenate(
+                [rung.preview, *self._measures(rung, len(rung.preview), more)]
+            )
 
     def _new_rung(self, point: Point) -> _Rung:
         rung = _Rung(point, _FIRST_DRAW + _STRETCH * self._rungs, np.empty((0, 2)))

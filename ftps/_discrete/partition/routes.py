@@ -1,8 +1,10 @@
 """The partition function of a discrete model, by the best route for each of its components."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
+from operator import methodcaller
 from statistics import NormalDist
 from typing import Any, Protocol
 
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from ftps._discrete.methods.choice import ALL_METHODS, choose
 from ftps._discrete.methods.components import Components
 from ftps._discrete.methods.exact import NoExactAnswer, Solvers
-from ftps._discrete.methods.interfaces import Allowance, BoundedEngine, Engine, Plan
+from ftps._discrete.methods.interfaces import Allowance, BoundedEngine, Engine, Plan, Solver
 from ftps._discrete.methods.limits import NOTICEABLE, Limits
 from ftps._discrete.partition.budget import Budget
 from ftps._discrete.partition.paired_product import Draws, paired_product
@@ -27,6 +29,7 @@ from ftps._runtime.estimate import (
 )
 from ftps.sampler import Sampler
 
+_LOG_PARTITION: Callable[[Solver], float] = methodcaller("log_partition")
 _MOST_APART = 64  # components that get a route of their own; the lesser ones share one
 _BOUNDS_SHARE = 1 / 3  # of the error, beside a paired product; the two add in squares
 
@@ -69,10 +72,10 @@ class _Routes:
             self.rest = system
 
     def _solves(self, system: System, solvers: Solvers) -> bool:
-        if system.extent.least_bits > self._limits.exact_bits:
+        if not self._limits.solves:
             return False
         try:
-            self.log_known += solvers.ask(lambda solver: solver.log_partition())
+            self.log_known += solvers.ask(_LOG_PARTITION)
         except NoExactAnswer:
             self._budget.check()
             return False
@@ -81,7 +84,7 @@ class _Routes:
     def _takes(self, system: System, plan: Plan, engine: Engine) -> bool:
         """Use the engine's bound and return True, unless it has none or the limits rule it out."""
         is_exact = isinstance(engine, BoundedEngine) and engine.is_tight
-        if is_exact and system.extent.least_bits > self._limits.exact_bits:
+        if is_exact and not self._limits.solves:
             return False
         return self._adds_bound(system, plan, engine)
 
@@ -147,6 +150,19 @@ def _shares(system: System) -> list[NDArray[np.intp]]:
     ranks = np.argsort(np.lexsort((-sizes, is_easy)))
     owners = np.where(is_easy, _MOST_APART + 1, np.minimum(ranks, _MOST_APART))[labels]
     return [np.flatnonzero(owners == owner) for owner in np.unique(owners)]
+
+
+def log_partition(model: Model) -> float:
+    """Return the exact log Z. If no one method gives it, each component may have its own."""
+    system = model._system
+    try:
+        return model._solvers.ask(_LOG_PARTITION)
+    except NoExactAnswer:
+        if len(shares := _shares(system)) == 1:
+            raise
+    parts = (system.part(nodes)[0] for nodes in shares)
+    logs = (Solvers(part, model._limits).ask(_LOG_PARTITION) - anchor(part) for part in parts)
+    return anchor(system) + math.fsum(logs)
 
 
 def estimate_partition(

@@ -1,6 +1,6 @@
 """Random spanning trees."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from ftps._core import Span
 from ftps._graphs import input as graphs
 from ftps._graphs.grid import Grid
-from ftps._graphs.layout import Layout
+from ftps.applications._edge_sets import EdgeSets
 from ftps.applications._trees.kernel import LatticeWalks, Walks
-from ftps.sampler import Sampler
 
 
-class SpanningTree(Sampler):
+class SpanningTree(EdgeSets):
     r"""Spanning trees of a graph, weighted by their edges.
 
     Wilson's loop-erased random walks [1]_ draw the tree T with chance
@@ -124,16 +123,6 @@ class SpanningTree(Sampler):
         sampler._define(Grid.parse(shape, periodic))
         return sampler
 
-    def _define(self, layout: Layout) -> None:
-        if (is_wrong := (layout.weights < 0) | (layout.weights == np.inf)).any():
-            graph = layout.listed()
-            first, second = map(graph.name, graph.edges[is_wrong.argmax()].tolist())
-            raise ValueError(
-                f"weights must be finite and not negative, but the edge from {first} to {second} "
-                f"has {graph.weights[is_wrong.argmax()]}"
-            )
-        self._layout, self._event = layout, ((layout.edge_count,), np.dtype(bool))
-
     @cached_property
     def _walks(self) -> Walks | LatticeWalks:
         if (grid := self._layout.lattice) is not None and len(grid.sides) in (2, 3):
@@ -150,16 +139,6 @@ class SpanningTree(Sampler):
             "Random walks are slow to cross a graph that is long and thin, or whose parts are "
             "joined only by edges far lighter than their own."
         )
-
-    @property
-    def labels(self) -> Sequence[Hashable]:
-        """The nodes, in order. A lattice's are its flat, row-major indices."""
-        return self._layout.labels
-
-    @property
-    def edges(self) -> NDArray[np.int32]:
-        """The ends of each edge of a draw, as positions in `labels`; shape (edges, 2)."""
-        return self._layout.listed().edges.copy()
 
     def __repr__(self) -> str:
         return f"<SpanningTree: {self._layout}>"

@@ -141,7 +141,9 @@ class Proposer:
 
     def pilot(self, most_gap: float) -> tuple[float, float]:
         """Estimate and return log(bound / Z) and a proposal's cost, and set `proposals`."""
-        gap, work = self._kernel.ParticleFilter(self._tables, Span(PILOT_KEY, 0, 0), _LANES).run(most_gap)
+        gap, work = self._kernel.ParticleFilter(self._tables, Span(PILOT_KEY, 0, 0), _LANES).run(
+            most_gap
+        )
         self.proposals = math.exp(min(gap, most_gap))
         return gap, costs.DRAW_STEP * work
 

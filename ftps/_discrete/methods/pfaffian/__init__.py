@@ -1,0 +1,1 @@
+"""Planar Ising models and dimers, by Pfaffians over a nested dissection."""

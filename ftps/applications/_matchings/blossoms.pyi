@@ -1,0 +1,3 @@
+from ftps._graphs.layout import Graph
+
+def unmatched_node(graph: Graph) -> int | None: ...
