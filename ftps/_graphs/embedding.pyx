@@ -29,7 +29,8 @@ cdef struct Conflict:  # two runs that must lie on opposite sides
 
 
 cdef inline Conflict mirrored(Conflict conflict) noexcept nogil:
-    return Conflict(conflict.right, conflict.left)
+    conflict.left, conflict.right = conflict.right, conflict.left
+    return conflict
 
 
 @cython.final
@@ -111,7 +112,8 @@ cdef class Search:
     cdef bint _constrain(self, int32_t edge) noexcept nogil:
         """Set the back edges of a finished edge against those of its earlier siblings."""
         cdef int32_t node = self.sources[edge], parent = self.entries[node]
-        cdef Conflict other, merged = Conflict(Run(NONE, NONE), Run(NONE, NONE))
+        cdef Conflict other, merged
+        merged.left, merged.right = Run(NONE, NONE), Run(NONE, NONE)
         if self.lowest[edge] >= self.heights[node]:
             return True
         if edge == self.listed[self.starts[node]]:
@@ -187,7 +189,8 @@ cdef class Search:
                     node = self.targets[edge]
                     continue
                 self.lowest_edges[edge] = edge
-                self.stack[self.top] = Conflict(Run(NONE, NONE), Run(edge, edge))
+                self.stack[self.top].left = Run(NONE, NONE)
+                self.stack[self.top].right = Run(edge, edge)
                 self.top += 1
             if not self._constrain(edge):
                 break

@@ -10,6 +10,7 @@ from ftps._discrete.methods.pfaffian.doubles import Fronts
 
 import ftps
 from ftps._core import Span
+from ftps._discrete.methods.limits import Limits
 from ftps._discrete.methods.pfaffian.cities import Dissection
 from ftps._discrete.methods.pfaffian.engine import ARITHMETICS, TOLERANCE
 from ftps._discrete.methods.pfaffian.walls import Walls
@@ -59,6 +60,17 @@ def test_terms_that_rounding_loses_from_z_are_noticed(spread):
             assert model.log_partition() == pytest.approx(wide.log_partition(), abs=1e-8)
 
 
+def test_two_wrong_chances_do_not_pass_as_one_right_one():
+    """Where terms cancel exactly, a sure edge can look like a coin, and the next coin sure."""
+    edges = ftps.PerfectMatching.lattice((4, 3), periodic=True).edges
+    levels = [-1, -1, 0, 1, 0, 1, 1, -1, -1, 1, 0, 1, 1, -1, -1, 1, -1, 0, -1, 1, 0, 0, 0, 0]
+    for spread in (237.96100134220023, *range(20, 300, 7)):
+        weights = np.exp(spread * np.array(levels))
+        model, wide = (ftps.PerfectMatching.from_edges(edges, weights) for _ in range(2))
+        wide._routes[0].engine.arithmetics = ARITHMETICS[-1:]
+        assert np.array_equal(model.sample(20, rng=1), wide.sample(20, rng=1))
+
+
 def test_a_large_glass_at_beta_5():
     model = glass((32, 32), 5, signs=True)
     wide = limited(glass((32, 32), 5, signs=True), ARITHMETICS[2:])
@@ -79,8 +91,9 @@ def test_past_the_digits_is_an_error():
 
 
 def test_auto_leaves_a_model_that_is_past_the_digits():
-    assert antiferromagnet((11, 12), 1, "auto").method == "pfaffian"
-    assert antiferromagnet((11, 12), 100, "auto").method == "elimination"
+    limits = Limits(least_bucket_bits=2, most_bucket_bits=2)  # which rules out mini-buckets
+    for beta, method in ((1, "pfaffian"), (100, "elimination")):
+        assert antiferromagnet((11, 12), beta, "pfaffian")._under(limits, "auto").method == method
 
 
 @pytest.mark.parametrize("sectors", [0b1111, 0b1110, 0b1101, 0b1011, 0b0111])

@@ -32,7 +32,7 @@ cdef enum:
     PANEL = 48  # rows of pivots that wait, to be applied in one product
     LEAST_FOR_PANELS = 40
     BAND = 96  # rows of the triangle in one product
-    NOISE_BITS = 33  # which is 2^20 times the rounding
+    GOOD_BITS = 53
     PRODUCT_PICOSECONDS = 200
 
 cdef double NOTHING = 0  # the size of 0

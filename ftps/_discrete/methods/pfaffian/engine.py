@@ -18,7 +18,10 @@ from ftps._runtime import validate
 from ftps._runtime.rounds import growing_rounds
 
 TOLERANCE = 1e-9  # between a draw's log chance and its log weight less log Z
-_MOST_SHIFT = 2**20 * TOLERANCE  # of log Z, by errors that are at least 2^20 times the rounding
+# Deliberate errors, in units of the rounding. The first keeps terms from cancelling exactly, which
+# could make two wrong chances multiply to the right one. The second shows whether rounding has lost
+# a term from Z, which a draw's check takes on trust.
+_NOISE, _PROBE_NOISE = 2, 2**20
 SLOW = (
     "A draw by Pfaffians takes time n^1.5 for n nodes, and far more if it must be made again in "
     "more digits, as happens with strong couplings or very unequal weights."
@@ -118,9 +121,11 @@ class Pfaffians:
         validate.fits_in_memory("sampling by Pfaffians", size, "use a smaller model")
         kernel = importlib.import_module(f"{__package__}.{arithmetic.kernel}")
         make = partial(kernel.Fronts, self._cities, self._dissection, arithmetic.threshold, span)
-        # A draw's check takes Z on trust. Terms that rounding lost would be missing from both.
-        noisy = None if self._cities.is_stable else make(is_noisy=True).log_total
-        fronts = make()
-        shift = fronts.log_total - (fronts.log_total if noisy is None else noisy)
+        if self._cities.is_stable:
+            fronts, shift = make(0), 0.0
+        else:
+            noisy = make(_PROBE_NOISE).log_total
+            fronts = make(_NOISE)
+            shift = fronts.log_total - noisy
         if not span.stop:
-            self._fronts[arithmetic] = fronts if abs(shift) <= _MOST_SHIFT else None
+            self._fronts[arithmetic] = fronts if abs(shift) <= _PROBE_NOISE * TOLERANCE else None

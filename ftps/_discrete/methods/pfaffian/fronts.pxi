@@ -67,15 +67,14 @@ cdef class Store:
 cdef class Fronts:
     """The front of every piece. It is complete unless `span` has stopped.
 
-    With `is_noisy`, every step gets an error far larger than its rounding. The effect of those on
-    `log_total` shows how far rounding can have moved it.
+    Every step gets a deliberate error of up to `noise` times its rounding.
     """
 
     cdef const int32_t[::1] city_starts, seam_starts, order
     cdef const int32_t[:, ::1] ends, children
     cdef const uint8_t[::1] windings
     cdef int classes, sectors
-    cdef double threshold
+    cdef double threshold, noise
     cdef Buffer memory, places
     cdef Number* scales  # of each terminal's row and column
     cdef Number* weights  # of each edge, scaled
@@ -86,8 +85,8 @@ cdef class Fronts:
     cdef Product total  # Z, scaled
     cdef bint is_usable
 
-    def __init__(self, cities, dissection, double threshold, Span span not None, is_noisy=False):
-        self.city_starts, self.threshold = cities.starts, threshold
+    def __init__(self, cities, dissection, double threshold, Span span not None, double noise=0):
+        self.city_starts, self.threshold, self.noise = cities.starts, threshold, noise
         self.classes, self.sectors = cities.classes, cities.sectors
         self.children, self.seam_starts = dissection.children, dissection.seam_starts
         self.order = order = dissection.order
@@ -105,7 +104,6 @@ cdef class Fronts:
         for index in range(mantissas.shape[0]):
             self.weights[index] = number(mantissas[index], exponents[index])
         cdef Pass upward = Pass(self, span)
-        upward.matrix.noise = is_noisy
         cdef int32_t[::1] last_edges = np.full(len(cities.terminal_logs), NONE, np.int32)
         with nogil:
             for index in range(self.ends.shape[0]):

@@ -19,7 +19,7 @@ cdef class Pass:
 
     def __init__(self, Fronts model, Span span):
         self.model, self.span, self.stack = model, span, Store()
-        self.matrix = SkewMatrix(span, model.threshold)
+        self.matrix = SkewMatrix(span, model.threshold, model.noise)
         count = model.city_starts[model.city_starts.shape[0] - 1]
         self.mates, self.rows = np.full((2, count), NONE, np.int32)
         self.is_kept, self.scratch = np.zeros(count, np.uint8), Buffer(sizeof(int32_t))
@@ -133,7 +133,7 @@ cdef class Pass:
         self.sectors = SECTORS if self.model.windings[self.model.seam_starts[piece]] else 1
         for index in range(max(whole.count, self.sectors)):
             whole.fronts[index] = self.model.fronts[self.model.children[piece, index % whole.count]]
-            whole.factors[index] = Product(number(1, 0), 0)
+            whole.factors[index] = unit_product()
 
     cdef int _close_torus(self, Sum* whole, int64_t start, int64_t end) except -1 nogil:
         cdef Product[SECTORS] terms
@@ -160,7 +160,7 @@ cdef class Pass:
         cdef int index
         cdef Sum whole
         cdef const int32_t* terminals
-        self.model.total = Product(number(1, 0), 0)
+        self.model.total = unit_product()
         for piece in range(self.model.city_starts.shape[0] - 1):
             start, end = self.model.city_starts[piece], self.model.city_starts[piece + 1]
             self.matrix.reset(end - start)
@@ -286,8 +286,8 @@ cdef class Pass:
         memset(&self.mates[0], NONE, 4 * self.mates.shape[0])
         memset(&self.is_kept[0], 0, self.is_kept.shape[0])
         self.stack.drop_from(Front(0, 0, 0))
-        self.chance, self.matrix.has_underflowed = Product(number(1, 0), 0), False
-        self.winding = 0
+        self.chance, self.matrix.has_underflowed = unit_product(), False
+        self.winding, self.matrix.noise = 0, self.model.noise > 0
         for piece in reversed(range(cities, self.model.children.shape[0])):
             start, end = self.model.seam_starts[piece], self.model.seam_starts[piece + 1]
             self._children(piece, &whole)
@@ -315,7 +315,7 @@ cdef class Pass:
 
     cdef double error(self) noexcept nogil:
         """Return the log of the draw's chance times Z over its weight; NaN if it has no weight."""
-        cdef Product weight = Product(number(1, 0), 0), ratio = self.chance
+        cdef Product weight = unit_product(), ratio = self.chance
         cdef int64_t city, terminal, edge
         cdef int free, winding = 0
         for city in range(self.model.city_starts.shape[0] - 1):
@@ -333,5 +333,6 @@ cdef class Pass:
         if size_of(weight.value) == NOTHING or not self.model.classes >> winding & 1:
             return NAN
         include_in(&ratio, self.model.total)
-        include_in(&ratio, Product(reciprocal(weight.value), -weight.exponent))
+        weight.value, weight.exponent = reciprocal(weight.value), -weight.exponent
+        include_in(&ratio, weight)
         return log_of(ratio)

@@ -17,6 +17,12 @@ cdef struct Product:  # value * 2^exponent, for a product of very many numbers
     int64_t exponent
 
 
+cdef inline Product unit_product() noexcept nogil:
+    cdef Product product
+    product.value, product.exponent = number(1, 0), 0
+    return product
+
+
 cdef inline void multiply(Product* product, Number factor) noexcept nogil:
     cdef int64_t exponent
     product.value = times(product.value, factor)
@@ -54,8 +60,9 @@ cdef class SkewMatrix:
     cdef Number* rights
     cdef int waiting
 
-    def __init__(self, Span span, double threshold):
-        self.threshold, self.most_noise = size_of(number(threshold, 0)), number(1, -NOISE_BITS)
+    def __init__(self, Span span, double threshold, double noise):
+        self.threshold = size_of(number(threshold, 0))
+        self.most_noise, self.noise = number(noise, -GOOD_BITS), noise > 0
         self.span, self.memory, self.names = span, Buffer(sizeof(Number)), Buffer(sizeof(int32_t))
 
     cdef int reset(self, int size) except -1 nogil:
@@ -135,7 +142,7 @@ cdef class SkewMatrix:
         self.waiting = 0
 
     cdef inline Number _disturbed(self, Number value) noexcept nogil:
-        """Return the value with a relative error of up to 2^-NOISE_BITS."""
+        """Return the value with a relative error of up to `most_noise`."""
         self.noise *= 0xF1357AEA2E62A9C5ULL
         cdef double error = <int64_t>self.noise * (1 / 9223372036854775808.0)
         return plus(value, times(value, times(number(error, 0), self.most_noise)))

@@ -14,7 +14,7 @@ cdef enum:
     PANEL = 2
     LEAST_FOR_PANELS = 0
     BAND = 1
-    NOISE_BITS = 64 * LIMBS - 40
+    GOOD_BITS = 64 * LIMBS - 20
     PRODUCT_PICOSECONDS = 2000 * LIMBS * LIMBS
     LEAST_EXPONENT = -(1 << 29)
 
