@@ -92,7 +92,7 @@ def test_past_the_digits_is_an_error():
 
 def test_auto_leaves_a_model_that_is_past_the_digits():
     limits = Limits(least_bucket_bits=2, most_bucket_bits=2)  # which rules out mini-buckets
-    for beta, method in ((1, "pfaffian"), (100, "elimination")):
+    for beta, method in ((0.5, "pfaffian"), (100, "elimination")):
         assert antiferromagnet((11, 12), beta, "pfaffian")._under(limits, "auto").method == method
 
 
