@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -12,6 +13,7 @@ from ftps.check._counts import chi_square
 from tests.factors import exact
 from tests.factors.test_engine import SIZES, eliminated, split, split_graph
 from tests.ising import exact as ising
+from tests.ising.test_colourings import KITE, potts_logs
 from tests.ising.test_components import uniform, ups_law
 from validation.ising import Result, tally
 
@@ -51,3 +53,11 @@ def checks(scale: float) -> Iterator[Result]:
     law = np.outer(ups_law(40, -0.05), ups_law(50, -0.004)).ravel()
     name = "Two components, by mini-buckets and the heat bath: spins up in each"
     yield tally(name, model, 3e6 * scale, lambda x: (x > 0) @ np.repeat([51, 1], [40, 50]), law)
+
+    field = np.random.default_rng(0).normal(0, 0.5, (3, 33))
+    for q in (6, 33):
+        edges, own = KITE[:3], field[:, :q]
+        potts = ftps.Potts.from_edges(edges, -np.inf, own, q=q, method="heat_bath")
+        law = softmax(potts_logs(edges, [-np.inf] * 3, own)).ravel()
+        name = f"Heat bath: proper {q}-colourings of a triangle in a field, all states"
+        yield tally(name, potts, 1e7 * scale, partial(exact.state_numbers, sizes=[q] * 3), law)

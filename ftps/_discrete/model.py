@@ -17,8 +17,10 @@ from ftps._discrete.methods.exact import Solvers
 from ftps._discrete.methods.interfaces import PILOT_KEY, Engine, Plan
 from ftps._discrete.methods.limits import CHECKED_STEPS, CHECKED_UPDATES, DEFAULT, Limits
 from ftps._discrete.partition import routes
+from ftps._discrete.posteriors import posteriors
 from ftps._discrete.systems.precision import MOST_LOSS, check_loss
 from ftps._discrete.systems.system import System
+from ftps._graphs.labels import is_a, is_ordered_collection
 from ftps._runtime import validate
 from ftps._runtime.estimate import Estimate
 from ftps.sampler import Sampler
@@ -67,6 +69,12 @@ class DiscreteModel(Sampler, Generic[_S]):
         twin._define(self._system, method or self._asked)
         return twin
 
+    def _sampling(self, system: _S) -> Self:
+        """Return a copy whose `_draw` samples another system, by the method "auto"."""
+        twin = self._twin()
+        twin._define(system, "auto")
+        return twin
+
     @property
     @abstractmethod
     def labels(self) -> Sequence[Hashable]: ...
@@ -76,8 +84,12 @@ class DiscreteModel(Sampler, Generic[_S]):
         """Return each entry's state number, or -1 if it is missing, in the system's `dtype`."""
 
     @abstractmethod
-    def _given_states(self, states: NDArray[Any]) -> Self:
-        """Return the model given one row of `_fixed_states`, with the method "auto"."""
+    def _given_system(self, states: NDArray[Any]) -> _S:
+        """Return the system given one row of `_fixed_states`."""
+
+    @abstractmethod
+    def _place(self, label: Any, where: str) -> int:
+        """Return a node's position in `labels`. If there is none, raise an error about `where`."""
 
     @abstractmethod
     def _frame_of(self, draws: NDArray[Any]) -> Any: ...
@@ -239,11 +251,30 @@ class DiscreteModel(Sampler, Generic[_S]):
             self, rel_error, confidence, rng, workers, max_steps, timeout, progress
         )
 
-    def _chances(self, states: int) -> NDArray[np.float64]:
-        """Return a row for each node, with the exact chance of states 0 to `states` - 1."""
-        chances = self._solvers.ask(lambda solver: solver.marginals())
-        missing = states - chances.shape[1]
-        return np.pad(chances, ((0, 0), (0, missing))) if missing else chances
+    def _chances(self, states: int, variables: Any, rows: Any) -> NDArray[np.float64]:
+        """Return what `marginals` does, with a last axis for states 0 to `states` - 1."""
+        assert self._event is not None
+        nodes, shape = np.arange(len(self.labels)), self._event[0]
+        if isinstance(variables, set | frozenset):
+            raise TypeError(
+                "variables must be a list, whose order is that of the result; not a set"
+            )
+        if variables is not None:
+            labels = variables if is_ordered_collection(variables) else [variables]
+            nodes = np.array([self._place(label, "variables") for label in labels], np.intp)
+            shape = nodes.shape
+        if rows is None:
+            chances = self._solvers.ask(lambda solver: solver.marginals(nodes, states))
+            return chances.reshape(*shape, states)
+        parsed = Rows.parse(rows, self.labels, self._event[0])
+        fixed = self._fixed_states(parsed)
+        out = validate.allocate(
+            "marginals", (len(fixed), len(nodes), states), float, "ask for fewer"
+        )
+        out[:] = 0
+        posteriors(self._solvers, self._given_system, nodes, fixed, parsed.index, out)
+        leading = (len(fixed),) if parsed.is_frame else parsed.index
+        return out.reshape(*(() if is_a(rows, "pandas", "Series") else leading), *shape, states)
 
     def _describe(self, what: str) -> str:
         return f"<{type(self).__name__}: {what}; method {self._method!r} ({self._plan.reason})>"
@@ -267,7 +298,7 @@ def is_state_number(numbers: NDArray[Any], sizes: Any) -> NDArray[np.bool_]:
     )
 
 
-def pairs_of(fixed: Mapping[Any, Any], form: str) -> Any:
+def pairs_of(fixed: Mapping[Any, Any], form: str, name: str = "given") -> Any:
     if not hasattr(fixed, "items"):
-        raise TypeError(f"given takes a mapping {form}, got {type(fixed).__name__}")
+        raise TypeError(f"{name} takes a mapping {form}, got {type(fixed).__name__}")
     return fixed.items()

@@ -144,6 +144,22 @@ class Grid:
         weights = np.moveaxis(self.bond_weights(), 0, -1).ravel()
         return Graph(self.labels, edges, weights[self.is_bond()], self.memo)
 
+    def around(self, sites: NDArray[np.intp]) -> tuple[NDArray[np.intp], Graph]:
+        """Return `sites` with their neighbours, and the graph on those of the bonds at `sites`."""
+        pairs, weights, stride = [np.empty((0, 2), np.intp)], [np.empty(0)], self.size
+        for side, wraps, own in zip(self.sides, self.wraps, self.bond_weights(), strict=True):
+            stride //= side
+            before = sites + stride * np.where(sites // stride % side, -1, side - 1)
+            firsts = np.union1d(sites, before)
+            is_last = firsts // stride % side == side - 1
+            is_bond = ~is_last | wraps
+            seconds = firsts + stride * np.where(is_last, 1 - side, 1)
+            pairs.append(np.stack([firsts, seconds], axis=1)[is_bond])
+            weights.append(own[np.unravel_index(firsts[is_bond], self.sides)])
+        nodes = np.union1d(sites, edges := np.concatenate(pairs))
+        ends = np.searchsorted(nodes, edges).astype(np.int32)
+        return nodes, Graph(range(len(nodes)), ends, np.concatenate(weights))
+
     def place(self, node: Any) -> int | None:
         """`node` is a flat index, or a tuple of coordinates."""
         if not isinstance(node, tuple):

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -109,3 +109,9 @@ def node_rows(name: str, value: Any, layout: Layout, width: int) -> NDArray[np.f
             f"{(*layout.shape, width)}, for each node too; got shape {values.shape}"
         )
     return values.reshape(-1, width) if values.ndim > 1 else values
+
+
+def is_ordered_collection(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset)

@@ -1,7 +1,7 @@
 # Cython sees the vector types as numbers, and so passes their operators and casts through to C.
 # A cast between two of them keeps the bits.
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 
 cdef extern from "vector.h" nogil:
@@ -80,3 +80,18 @@ cdef inline Doubles read(const double* address) noexcept nogil:
 
 cdef inline void write(double* address, Doubles value) noexcept nogil:
     store(address, <Words>value)
+
+
+cdef inline double greatest(const double* values, int64_t count, double floor) noexcept nogil:
+    """Return the greatest of `floor` and the values."""
+    cdef Doubles peaks = repeat_double(floor)
+    cdef double[VECTOR_WORDS] lanes
+    cdef int64_t index
+    for index in range(count // VECTOR_WORDS):
+        peaks = larger(peaks, read(values + index * VECTOR_WORDS))
+    if count >= VECTOR_WORDS:
+        write(lanes, larger(peaks, read(values + count - VECTOR_WORDS)))
+        values, count = lanes, VECTOR_WORDS
+    for index in range(count):
+        floor = max(floor, values[index])
+    return floor

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from ftps._discrete.imputation.rows import Rows
 from ftps._discrete.model import DiscreteModel, pairs_of
 from ftps._discrete.systems.factor_system import FactorSystem
-from ftps._discrete.systems.factors import Factors, Impossible
-from ftps.factors import _pgmpy, _tables
+from ftps._discrete.systems.factors import Impossible
+from ftps.factors import _pgmpy, _pyagrum
+from ftps.factors._interventions import Conditionals
+from ftps.factors._parser import parse
+from ftps.factors._tables import Written, log_weights
 from ftps.factors._variables import Variables
 
 
@@ -32,7 +35,9 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         The number of states of each variable; or a mapping from each variable to that number, or to
         the names of its states.
     factors : iterable of (variables, table)
-        The table has an axis for each of the variables, in that order. A weight of 0 forbids.
+        The table has an axis for each of the variables, in that order. A weight of 0 forbids. If
+        the variables are a 2-D array, each row is a factor, and the table is shared by all rows or
+        has a leading axis with one for each. Pairs that repeat one array object share it too.
     log : bool, optional
         Whether the tables hold the natural logs of the weights. Then -inf forbids.
     method : {"auto", "elimination", "mini_bucket", "heat_bath", "cluster", "pfaffian"}, optional
@@ -72,8 +77,7 @@ class FactorGraph(DiscreteModel[FactorSystem]):
     def __init__(
         self, states: Any, factors: Any, *, log: bool = False, method: str = "auto"
     ) -> None:
-        variables = Variables.parse(states)
-        self._define_on(variables, _tables.parse(variables, factors, log), {}, method)
+        self._define_on(parse(Variables.parse(states), factors, log), {}, method)
 
     @classmethod
     def from_pgmpy(cls, model: Any, *, method: str = "auto") -> Self:
@@ -112,37 +116,70 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         return cls(*_pgmpy.unpack(model), method=method)
 
     @classmethod
-    def _observing(
-        cls, variables: Variables, factors: Factors, evidence: dict[int, int], method: str
-    ) -> Self:
+    def from_pyagrum(cls, model: Any, *, method: str = "auto") -> Self:
+        """Copy a model of pyAgrum, and so of any file that pyAgrum reads.
+
+        Parameters
+        ----------
+        model : pyagrum.BayesNet or pyagrum.MarkovRandomField
+            The model.
+        method : str, optional
+            As for `FactorGraph`.
+
+        Returns
+        -------
+        FactorGraph
+            The variables' names become `labels`, and their labels, which are strings, `states`.
+
+        Raises
+        ------
+        TypeError
+            If `model` is not such a model.
+
+        Examples
+        --------
+        >>> import pyagrum
+        >>> import ftps
+        >>> ftps.FactorGraph.from_pyagrum(pyagrum.fastBN("rain{no|yes}->grass")).states["rain"]
+        ('no', 'yes')
+        """
+        return cls(*_pyagrum.unpack(model), method=method)
+
+    @classmethod
+    def _observing(cls, written: Written, evidence: dict[int, int], method: str) -> Self:
         model = cls.__new__(cls)
-        model._define_on(variables, factors, evidence, method)
+        model._define_on(written, evidence, method)
         return model
 
-    def _define_on(
-        self, variables: Variables, factors: Factors, evidence: dict[int, int], method: str
-    ) -> None:
+    def _define_on(self, written: Written, evidence: dict[int, int], method: str) -> None:
         """`evidence` maps the places of variables to those of their states."""
-        self._variables, self._factors, self._evidence = variables, factors, evidence
-        dtype = np.min_scalar_type(-int(variables.sizes.max()))
-        self._event = (len(variables.labels),), dtype
-        observed = np.full(len(variables.labels), -1)
-        observed[list(evidence)] = list(evidence.values())
-        wanted = np.repeat(observed, variables.sizes)
+        self._written, self._variables, self._evidence = written, written.variables, evidence
+        self._event = (len(self.labels),), np.min_scalar_type(-int(self._variables.sizes.max()))
         try:
-            pruned = factors.pruned((wanted < 0) | (wanted == factors.codes))
-            self._define(FactorSystem(pruned, dtype), method)
+            self._define(self._system_given(evidence), method)
         except Impossible as error:
-            raise self._explain_impossible(error.factor) from None
+            raise self._explain_impossible(error, evidence) from None
 
-    def _explain_impossible(self, factor: int | None) -> ValueError:
+    def _changed(self, written: Written, evidence: dict[int, int]) -> Self:
+        model = self._twin()
+        model._define_on(written, evidence, self._asked)
+        return model
+
+    def _system_given(self, evidence: dict[int, int]) -> FactorSystem:
+        assert self._event is not None
+        factors, places = self._written.factors, np.array(list(evidence), np.intp)
+        is_free = np.ones(len(self.labels), bool)
+        is_free[places] = False
+        allowed = np.repeat(is_free, self._variables.sizes)
+        allowed[factors.code_starts[places] + np.array(list(evidence.values()), np.intp)] = True
+        return FactorSystem(factors.pruned(allowed), self._event[1])
+
+    def _explain_impossible(self, error: Impossible, evidence: dict[int, int]) -> ValueError:
         cause = "together, the zeros of the factors rule out every state"
-        if factor is not None:
-            scopes = self._factors.scopes
-            scope = scopes.members[scopes.starts[factor] : scopes.starts[factor + 1]].tolist()
-            described = _tables.describe(self._variables, factor, scope)
+        if error.factor is not None:
+            described = self._written.describe(error.factor)
             cause = f"{described} gives a weight of 0 to every state that is left"
-        claim = "the evidence is impossible" if self._evidence else "the model allows no state"
+        claim = "the evidence is impossible" if evidence else "the model allows no state"
         return ValueError(f"{claim}: {cause}")
 
     @property
@@ -183,28 +220,131 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         >>> unequal.given({"a": 1}).sample(rng=1).tolist()
         [1, 0]
         """
-        variables, pairs = self._variables, []
-        for label, name in pairs_of(evidence, "{variable: state}"):
-            place = variables.place(label, "given")
-            pairs.append((place, variables.state(place, name, "given")))
-        return self._with_evidence(pairs, self._asked)
+        return self._changed(self._written, self._with_evidence(self._numbered(evidence, "given")))
 
-    def _with_evidence(self, pairs: Iterable[tuple[int, int]], method: str) -> Self:
-        variables, observed = self._variables, dict(self._evidence)
+    def do(self, settings: Mapping[Any, Any], /) -> Self:
+        """Intervene in a Bayesian network, by setting some variables whatever their parents are.
+
+        Each one's conditional table, the factor whose sums over it are all 1, is replaced by
+        certainty of the state. Unlike `given`, that says nothing about its ancestors.
+
+        Parameters
+        ----------
+        settings : mapping
+            ``{variable: state name}``.
+
+        Returns
+        -------
+        FactorGraph
+            A new model. What was `given` is now evidence about the network after the intervention.
+
+        Raises
+        ------
+        ValueError
+            For an unknown variable or state, or a variable with no conditional table or several.
+
+        Examples
+        --------
+        >>> import ftps
+        >>> model = ftps.FactorGraph(
+        ...     {"rain": ["no", "yes"], "grass": ["dry", "wet"]},
+        ...     [(["rain"], [0.8, 0.2]), (["rain", "grass"], [[0.9, 0.1], [0.0, 1.0]])],
+        ... )
+        >>> model.do({"grass": "wet"}).marginals(["rain"]).round(3).tolist()
+        [[0.8, 0.2]]
+        """
+        pairs, variables = self._numbered(settings, "do"), self._variables
+        conditionals = Conditionals(self._written)
+        dropped = np.array([conditionals.of(place) for place, _ in pairs], np.intp)
+        certain = [
+            ([self.labels[place]], np.arange(variables.sizes[place]) == state)
+            for place, state in pairs
+        ]
+        written = self._written.without(dropped).times(parse(variables, certain, False))
+        return self._changed(written, self._evidence)
+
+    def with_factors(self, factors: Any, *, log: bool = False) -> Self:
+        """Multiply the model by more factors, such as the likelihood of soft evidence.
+
+        Parameters
+        ----------
+        factors, log
+            As for `FactorGraph`.
+
+        Returns
+        -------
+        FactorGraph
+            A new model, which keeps what is `given`.
+
+        Raises
+        ------
+        ValueError
+            As the constructor does.
+
+        Examples
+        --------
+        >>> import ftps
+        >>> model = ftps.FactorGraph({"rain": 2}, [(["rain"], [0.8, 0.2])])
+        >>> model.with_factors([(["rain"], [1, 4])]).marginals().round(3).tolist()
+        [[0.5, 0.5]]
+        """
+        more = parse(self._variables, factors, log)
+        return self._changed(self._written.times(more), self._evidence)
+
+    def factors(self, *, log: bool = False) -> list[tuple[Any, NDArray[np.float64]]]:
+        """The pairs (variables, table) that would build the model again, before any `given`.
+
+        Parameters
+        ----------
+        log : bool, optional
+            Whether the tables are to hold natural logs.
+
+        Returns
+        -------
+        list of (variables, table)
+            Copies, in the order and the form in which they were passed. A conditional table from a
+            BIF file, pgmpy or pyAgrum has its own variable last.
+
+        Raises
+        ------
+        ValueError
+            If `log` is false, and a weight is too large or too small for a double.
+
+        Examples
+        --------
+        >>> import ftps
+        >>> ftps.FactorGraph({"rain": 2}, [(["rain"], [0.8, 0.2])]).factors()
+        [(('rain',), array([0.8, 0.2]))]
+        """
+        return self._written.pairs(log)
+
+    def _place(self, label: Any, where: str) -> int:
+        return self._variables.place(label, where)
+
+    def _numbered(self, settings: Mapping[Any, Any], where: str) -> list[tuple[int, int]]:
+        pairs = []
+        for label, name in pairs_of(settings, "{variable: state}", where):
+            place = self._place(label, where)
+            pairs.append((place, self._variables.state(place, name, where)))
+        return pairs
+
+    def _with_evidence(self, pairs: Iterable[tuple[int, int]]) -> dict[int, int]:
+        observed = dict(self._evidence)
         for place, state in pairs:
             if observed.setdefault(place, state) != state:
-                names = variables.names[place]
+                names = self._variables.names[place]
                 raise ValueError(
                     f"the evidence is impossible: it sets {self.labels[place]!r} to "
                     f"{names[state]!r}, but it is already {names[observed[place]]!r}"
                 )
-        model = self._twin()
-        model._define_on(variables, self._factors, observed, method)
-        return model
+        return observed
 
-    def _given_states(self, states: NDArray[Any]) -> Self:
-        pairs = ((place, state) for place, state in enumerate(states.tolist()) if state >= 0)
-        return self._with_evidence(pairs, "auto")
+    def _given_system(self, states: NDArray[Any]) -> FactorSystem:
+        evidence = self._with_evidence(pair for pair in enumerate(states.tolist()) if pair[1] >= 0)
+        try:
+            return self._system_given(evidence)
+        except Impossible as error:
+            raise self._explain_impossible(error, evidence) from None
 
     def _fixed_states(self, rows: Rows) -> NDArray[Any]:
         return self._variables.fixed_in(rows).astype(self._system.dtype, order="C")
@@ -241,7 +381,7 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         """
         states = self._variables.numbered("x", x)
         rows = states.reshape(-1, states.shape[-1])
-        logs = _tables.log_weights(self._factors, rows)
+        logs = log_weights(self._written.factors, rows)
         logs[(rows[:, list(self._evidence)] != list(self._evidence.values())).any(axis=1)] = -np.inf
         return logs.reshape(states.shape[:-1])[()]
 
@@ -270,18 +410,27 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         """
         return super().log_partition()
 
-    def marginals(self) -> NDArray[np.float64]:
+    def marginals(self, variables: Any = None, *, rows: Any = None) -> NDArray[np.float64]:
         """The exact chance of each state of each variable.
+
+        Parameters
+        ----------
+        variables : sequence, optional
+            The labels to answer for, in that order; all by default. Whatever cannot affect them is
+            left out, so a model that is too wide as a whole may still answer.
+        rows : array_like, DataFrame or Series, optional
+            As for `impute`. The answer is then given each row in turn, and the rows' axes lead.
 
         Returns
         -------
         ndarray
-            A row for each of `labels`, padded with 0 to the most states that a variable has.
+            A row for each variable, padded with 0 to the most states of any in the model.
 
         Raises
         ------
         ValueError
-            Where `log_partition` does.
+            For an unknown variable, or a row that is impossible; and if the tables of elimination
+            would pass 1 GiB.
 
         Examples
         --------
@@ -290,7 +439,7 @@ class FactorGraph(DiscreteModel[FactorSystem]):
         >>> model.marginals().round(3).tolist()
         [[0.25, 0.75, 0.0], [0.25, 0.25, 0.5]]
         """
-        return self._chances(int(self._variables.sizes.max()))
+        return self._chances(int(self._variables.sizes.max()), variables, rows)
 
     def to_frame(self, draws: Any) -> Any:
         """Name the states in some draws. This needs pandas.
@@ -322,5 +471,5 @@ class FactorGraph(DiscreteModel[FactorSystem]):
 
     def __repr__(self) -> str:
         observed = f", {len(self._evidence):,} observed" if self._evidence else ""
-        count = self._factors.scopes.count
+        count = self._written.factors.scopes.count
         return self._describe(f"{len(self.labels):,} variables{observed}, {count:,} factors")

@@ -32,7 +32,10 @@ def unpack(model: Any) -> tuple[dict[Hashable, list[Hashable]], list[tuple[Any, 
                         f"{listing(names)} in another"
                     )
                 values = values.take([names.index(name) for name in known], axis)
-        factors.append((list(table.variables), values))
+        scope = list(table.variables)
+        if is_directed:  # a child comes last, as in the files that we read
+            scope, values = [*scope[1:], scope[0]], np.moveaxis(values, 0, -1)
+        factors.append((scope, values))
 
     # The nodes of a factor graph include its factors, and those of a junction tree are cliques.
     nodes = [node for node in model.nodes() if not hasattr(node, "cardinality")]

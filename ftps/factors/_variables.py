@@ -1,6 +1,6 @@
 """The variables of a factor graph, and the names of their states."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ftps._discrete.imputation.rows import Rows, name_of
 from ftps._discrete.model import is_state_number
-from ftps._graphs.labels import is_a
+from ftps._graphs.labels import is_a, is_ordered_collection
 from ftps._graphs.layout import check_node_count
 from ftps._runtime import validate
 
@@ -21,12 +21,6 @@ _LISTED = 20
 def listing(names: Sequence[Hashable]) -> str:
     more = f", ... ({len(names):,} in all)" if len(names) > _LISTED else ""
     return ", ".join(map(repr, names[:_LISTED])) + more
-
-
-def is_ordered_collection(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim > 0
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset)
 
 
 def _names(label: Hashable, states: Any) -> Sequence[Hashable]:
@@ -61,7 +55,7 @@ class Variables:
             if len(set(labels)) < len(labels):
                 raise ValueError("states has a repeated variable; give each its own label")
         elif is_ordered_collection(states):
-            each = list(states)
+            each = states.tolist() if type(states) is np.ndarray else list(states)
             labels = range(len(each))
         else:
             raise TypeError(
@@ -69,11 +63,14 @@ class Variables:
                 f"variable to a count or to its states' names; got {states!r}"
             )
         check_node_count("states", len(labels))
+        if set(map(type, each)) == {int} and 1 <= min(each) <= max(each) <= MOST_STATES:
+            ranges = {count: range(count) for count in set(each)}  # a long model has few
+            return cls(labels, list(map(ranges.__getitem__, each)))
         return cls(labels, [_names(*pair) for pair in zip(labels, each, strict=True)])
 
     @cached_property
     def sizes(self) -> NDArray[np.int32]:
-        sizes = np.array([len(names) for names in self.names], np.int32)
+        sizes = np.fromiter(map(len, self.names), np.int32, len(self.names))
         total = int(sizes.sum(dtype=np.int64))
         validate.fits_in_memory(f"states, with {total:,} in all,", 64 * total, "use fewer")
         return sizes
@@ -90,6 +87,25 @@ class Variables:
                 f"{where} names {label!r}, which is not a variable of the model; they are "
                 f"{listing(self.labels)}"
             ) from None
+
+    def places(self, labels: NDArray[Any], where: str) -> NDArray[np.int32]:
+        """Return the place of each of an array of labels.
+
+        If no label of the model is an integer, integers are taken as places.
+        """
+        is_numbered = isinstance(self.labels, range) or not any(
+            isinstance(label, int | np.integer) for label in self.labels
+        )
+        if labels.dtype.kind in "iu" and is_numbered:
+            if not (is_place := is_state_number(labels, len(self.labels))).all():
+                self.place(labels[~is_place][0].item(), where)
+            return labels.astype(np.int32)
+        found = [self.place(label, where) for label in labels.ravel().tolist()]
+        return np.array(found, np.int32).reshape(labels.shape)
+
+    @cached_property
+    def has_tuples(self) -> bool:
+        return any(isinstance(label, tuple) for label in self.labels)
 
     def state(self, place: int, name: Any, where: str) -> int:
         names = self.names[place]

@@ -13,7 +13,7 @@ from ftps._graphs.input import simplified
 from ftps._graphs.layout import Graph
 from ftps._runtime import validate
 from ftps.factors import FactorGraph
-from ftps.factors._tables import assemble
+from ftps.factors._tables import Written, assemble
 from ftps.factors._variables import Variables
 from ftps.io._bif import BayesianNetwork
 from ftps.io._signatures import refuse_others
@@ -93,7 +93,7 @@ def read_factor_graph(
 
     observed = read_evidence(evidence, variables.sizes, encoding, numbered)
     factors = replace(factors, logs=beta * factors.logs)
-    return FactorGraph._observing(variables, factors, observed, method)
+    return FactorGraph._observing(Written(variables, factors), observed, method)
 
 
 def read_uai(

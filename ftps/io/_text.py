@@ -32,10 +32,7 @@ _COMPRESSIONS = (
     (rb"BZh[1-9](?:1AY&SY|\x17rE8P)", "bz2", "bz2"),
     (rb"\xfd7zXZ\x00", "xz", "lzma"),
 )
-THROUGH_PYAGRUM = (
-    "convert it with pyagrum.saveBN(pyagrum.loadBN(path), 'network.bif'), and read that with "
-    "ftps.io.read_factor_graph"
-)
+THROUGH_PYAGRUM = "load it with ftps.FactorGraph.from_pyagrum(pyagrum.loadBN(path))"
 _BINARY_FORMATS = (
     (rb".{257}ustar[\x00 ]", "a tar archive; unpack it"),
     (rb".{10}GumJsonVersion", f"pyAgrum's binary format; {THROUGH_PYAGRUM}"),

@@ -305,18 +305,27 @@ class Ising(PairwiseModel[SpinSystem]):
             system = replace(system, fixed=fixed)
         return system.with_forced_nodes() if system.largest_interaction > MOST_LOSS else system
 
-    def marginals(self) -> NDArray[np.float64]:
+    def marginals(self, variables: Any = None, *, rows: Any = None) -> NDArray[np.float64]:
         """The exact chance that each node has the second of `values`.
+
+        Parameters
+        ----------
+        variables : sequence, optional
+            The nodes to answer for, in that order; all by default. Whatever cannot affect them is
+            left out, so a model that is too wide as a whole may still answer.
+        rows : array_like, DataFrame or Series, optional
+            As for `impute`. The answer is then given each row in turn, and the rows' axes lead.
 
         Returns
         -------
         ndarray
-            With the shape of a draw.
+            With the shape of a draw or of `variables`.
 
         Raises
         ------
         ValueError
-            Where `log_partition` does.
+            For an unknown node, or a row that is impossible; and if the tables of elimination would
+            pass 1 GiB.
 
         Examples
         --------
@@ -324,7 +333,7 @@ class Ising(PairwiseModel[SpinSystem]):
         >>> ftps.Ising.from_edges([(0, 1)], 0.5).given({0: 1}).marginals().round(3).tolist()
         [1.0, 0.731]
         """
-        return self._chances(2)[:, 1].reshape(self._system.layout.shape).copy()
+        return self._chances(2, variables, rows)[..., 1].copy()
 
     def second_moments(self) -> NDArray[np.float64]:
         r"""The exact mean of the product of each pair of nodes.
@@ -339,7 +348,7 @@ class Ising(PairwiseModel[SpinSystem]):
         Raises
         ------
         ValueError
-            Where `log_partition` does.
+            If the tables of elimination would pass 1 GiB.
 
         Examples
         --------

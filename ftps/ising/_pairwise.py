@@ -55,20 +55,23 @@ class PairwiseModel(DiscreteModel[_S]):
         self._fix(system, given, method)
 
     def _fix(self, system: _S, given: States | None, method: str) -> None:
-        fixed = self._fixed_by_field
         given = None if given is None or given.max() < 0 else given
         self.__dict__["_fixed_by_given"] = given
-        if given is not None:
-            fixed = given if fixed is None else self._merged(fixed, given)
         try:
-            self._define(self._with_fixed(system, fixed), method)
+            self._define(self._fixing(system, given), method)
         except Impossible:
             raise ValueError(
                 "the model allows no state: together, its infinite couplings and fields and its "
                 "fixed nodes rule out every one"
             ) from None
 
-    def _merged(self, fixed: States, more: NDArray[Any]) -> States:
+    def _fixing(self, system: _S, given: States | None) -> _S:
+        fixed = self._fixed_by_field
+        return self._with_fixed(system, fixed if given is None else self._merged(fixed, given))
+
+    def _merged(self, fixed: States | None, more: NDArray[Any]) -> States:
+        if fixed is None:
+            return np.asarray(more, np.int32)
         if (clashes := (fixed != more) & (fixed >= 0) & (more >= 0)).any():
             raise self._clash(place := int(clashes.argmax()), more[place], fixed[place])
         return np.asarray(np.maximum(fixed, more), np.int32)
@@ -179,12 +182,10 @@ class PairwiseModel(DiscreteModel[_S]):
         >>> model.sample(3, rng=1)[:, 0, 0].tolist()
         [-1, -1, -1]
         """
-        find = self._layout.place
         states: dict[int, int] = {}
         seen: dict[Any, int] = {}
         for node, value in pairs_of(fixed, "{node: value}"):
-            if (place := find(node)) is None:
-                raise ValueError(f"given names {node!r}, which is not a node of the model")
+            place = self._place(node, "given")
             if isinstance(value, np.ndarray) and not value.ndim:
                 value = value.item()
             is_number = isinstance(value, _NUMBERS)
@@ -196,17 +197,18 @@ class PairwiseModel(DiscreteModel[_S]):
                 raise self._clash(place, seen[value], states[place])
         row = np.full(self._layout.size, -1, np.int32)
         row[list(states)] = list(states.values())
-        return self._given_states(row, self._asked)
-
-    def _given_states(self, states: NDArray[Any], method: str = "auto") -> Self:
-        given = (
-            states.astype(np.int32)
-            if self._fixed_by_given is None
-            else self._merged(self._fixed_by_given, states)
-        )
         model = self._twin()
-        model._fix(self._system, given, method)
+        model._fix(self._system, self._merged(self._fixed_by_given, row), self._asked)
         return model
+
+    def _place(self, label: Any, where: str) -> int:
+        if not isinstance(label, Hashable) or (place := self._layout.place(label)) is None:
+            raise ValueError(f"{where} names {label!r}, which is not a node of the model")
+        return place
+
+    def _given_system(self, states: NDArray[Any]) -> _S:
+        given = self._merged(self._fixed_by_given, states)
+        return self._fixing(self._system, None if given.max() < 0 else given)
 
     def _fixed_states(self, rows: Rows) -> NDArray[Any]:
         states = rows.states(self._states_of, lambda _: self._choices())

@@ -237,18 +237,27 @@ class Potts(PairwiseModel[ColourSystem]):
                 system.scopes()  # propagates what is fixed or forbidden
         return system
 
-    def marginals(self) -> NDArray[np.float64]:
+    def marginals(self, variables: Any = None, *, rows: Any = None) -> NDArray[np.float64]:
         """The exact chance of each colour at each node.
+
+        Parameters
+        ----------
+        variables : sequence, optional
+            The nodes to answer for, in that order; all by default. Whatever cannot affect them is
+            left out, so a model that is too wide as a whole may still answer.
+        rows : array_like, DataFrame or Series, optional
+            As for `impute`. The answer is then given each row in turn, and the rows' axes lead.
 
         Returns
         -------
         ndarray
-            With the shape of a draw, and a last axis of length q.
+            With the shape of a draw or of `variables`, and a last axis of length q.
 
         Raises
         ------
         ValueError
-            Where `log_partition` does.
+            For an unknown node, or a row that is impossible; and if the tables of elimination would
+            pass 1 GiB.
 
         Examples
         --------
@@ -256,7 +265,7 @@ class Potts(PairwiseModel[ColourSystem]):
         >>> ftps.Potts.from_edges([(0, 1)], q=3).given({0: 2}).marginals().round(3).tolist()
         [[0.0, 0.0, 1.0], [0.212, 0.212, 0.576]]
         """
-        return self._chances(self._system.q).reshape(*self._system.layout.shape, -1)
+        return self._chances(self._system.q, variables, rows)
 
     def __repr__(self) -> str:
         return self._describe(f"{self._outline()}, q {self._system.q}")

@@ -60,3 +60,12 @@ def pigeons(count):
     """`count` variables that must all differ, with one state too few. No pair of them shows it."""
     pairs = zip(*np.triu_indices(count, 1), strict=True)
     return [count - 1] * count, [(pair, 1 - np.eye(count - 1)) for pair in pairs]
+
+
+def random_network(size, states, parents, seed):
+    """Tables of chances, for nodes that each have random earlier ones as parents."""
+    rng, factors = np.random.default_rng(seed), []
+    for node in range(size):
+        scope = [*rng.choice(node, min(parents, node), replace=False).tolist(), node]
+        factors.append((scope, rng.dirichlet(np.ones(states), [states] * (len(scope) - 1))))
+    return factors

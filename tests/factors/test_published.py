@@ -73,7 +73,7 @@ def test_acceptance_is_the_published_z_over_the_bound(name):
 def test_the_relational_model_meets_its_own_conditionals():
     # Its published answers are not this file's: no state could give the weight that they need.
     model = uai_model("relational_3")
-    tables = model._factors
+    tables = model._written.factors
     peaks = np.maximum.reduceat(tables.logs, tables.table_starts[:-1])
     assert peaks.sum() + 1000 * np.log(2) < published_log_z("relational_3")
     draws = model.sample(5000, rng=1)
@@ -104,7 +104,7 @@ def test_a_bayesian_network_with_every_leaf_observed(name, tmp_path):
 @pytest.mark.parametrize("name", ["link", "munin1"])
 def test_large_networks_with_every_leaf_observed(name):
     prior = read_factor_graph(data_file(f"bif/{name}.bif.gz"))
-    scopes, truth = prior._factors.scopes, prior.sample(rng=1)
+    scopes, truth = prior._written.factors.scopes, prior.sample(rng=1)
     leaves = np.flatnonzero(np.bincount(scopes.members) == 1)
     labels = [prior.labels[leaf] for leaf in leaves]
     model = prior.given(prior.to_frame(truth).iloc[0][labels])

@@ -106,7 +106,7 @@ def test_many_colours_on_a_chain_keep_to_clusters(size, q):
 
 def test_large_factors_are_not_called_wide():
     with pytest.raises(ValueError, match="factors alone"):
-        ftps.Potts.from_edges(np.c_[0:199, 1:200], q=1000).log_partition()
+        ftps.Potts.from_edges(np.c_[0:199, 1:200], np.arange(1, 200), q=1000).log_partition()
 
 
 def test_holes_in_a_cold_lattice():
@@ -226,7 +226,7 @@ def test_long_set_up_answers_ctrl_c(step):
     system = replace(model._system, layout=model._layout.weighted(weights))
     if step == "tightening":
         factors = system.factors()
-        order = orders.Orders(factors.scopes, system.leaves(factors.scopes, False))
+        order = orders.Orders(factors.scopes, system.leaves(factors.scopes, 0.01, 1))
         schedule = split_schedule(factors, order.weakest_first(factors), 13, 0, True)
         work = Elimination(factors, schedule).tighten
     else:

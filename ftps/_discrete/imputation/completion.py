@@ -6,7 +6,6 @@ its number, and never on the key; giving up on a slow draw instead would bias it
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,15 @@ from ftps._discrete.methods.contest import Method
 from ftps._discrete.methods.interfaces import Batch, NotApplicable, RowFiller
 from ftps._discrete.methods.limits import Limits
 from ftps._discrete.systems.precision import MOST_LOSS
-from ftps._discrete.systems.pruning import Screen
-from ftps._discrete.systems.spins import SpinSystem
+from ftps._discrete.systems.screen import Screen
+from ftps._discrete.systems.spins import numbered
 from ftps._discrete.systems.system import System
 
 _LARGE_LATTICE = 4096  # sites, from which a model for each row is quicker
 
 
-def _suits(system: System, limits: Limits) -> bool:
+def suits_rows(system: System, limits: Limits) -> bool:
+    """Return whether rows are best taken together, rather than each as a model of its own."""
     extent = system.extent
     is_large_lattice = extent.is_lattice and extent.nodes >= _LARGE_LATTICE
     # Huge terms may conflict given one row and not another, so each row is checked as a model.
@@ -41,8 +41,8 @@ class Completer:
     ) -> None:
         self._limits, self._method = limits, method
         self._fillers: dict[str, RowFiller] = {}
-        if _suits(system, limits):
-            system = replace(system, codes=(0, 1)) if isinstance(system, SpinSystem) else system
+        if suits_rows(system, limits):
+            system = numbered(system)
             factors = system.factors()
             self._screen = Screen(factors)
             for each in methods:

@@ -1,6 +1,7 @@
 """Filling in the missing entries of rows, as a sampler whose draw k is row k."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,8 +9,13 @@ from numpy.typing import NDArray
 
 from ftps._core import AddressedBits, Span, Stop
 from ftps._discrete.imputation.completion import Completer
-from ftps._discrete.imputation.rows import Rows, name_of
+from ftps._discrete.imputation.rows import Rows, name_of, row_error
+from ftps._discrete.systems.colours import ColourSystem
+from ftps._discrete.systems.spins import SpinSystem
+from ftps._discrete.systems.system import System
+from ftps._graphs.grid import Grid
 from ftps._graphs.labels import column_places, is_a
+from ftps._graphs.layout import is_mostly_lattice
 from ftps._runtime.progress import warn_slow
 from ftps._runtime.rounds import growing_rounds
 from ftps._runtime.workers import Call, Piece
@@ -33,7 +39,8 @@ class Model(Protocol):
     def _fixed_states(self, rows: Rows) -> NDArray[Any]: ...
     def _values_of(self, states: NDArray[Any]) -> NDArray[Any]: ...
     def _frame_of(self, draws: NDArray[Any]) -> Any: ...
-    def _given_states(self, states: NDArray[Any]) -> Sampler: ...
+    def _given_system(self, states: NDArray[Any]) -> System: ...
+    def _sampling(self, system: Any) -> Sampler: ...
 
 
 def impute(model: Model, rows: Any, **options: Any) -> Any:
@@ -41,25 +48,14 @@ def impute(model: Model, rows: Any, **options: Any) -> Any:
     shape, labels = model._event[0], model.labels
     if is_a(rows, "pandas", "Series"):
         return impute(model, rows.to_frame().T, **options).iloc[0].rename(rows.name)
-    if is_a(rows, "pandas", "DataFrame"):
-        places = column_places("rows", rows.columns, labels)
-        draws = _draws(model, Rows(rows.iloc[:, places], labels, rows.index), options)
-        frame = model._frame_of(draws.reshape(len(rows), len(labels))).iloc[:, np.argsort(places)]
-        return frame.set_axis(rows.index, axis=0).set_axis(rows.columns, axis=1)
-    try:
-        given = np.ma.filled(rows.astype(float), np.nan) if np.ma.isMA(rows) else np.asarray(rows)
-    except ValueError as error:
-        raise ValueError(f"rows must be a regular array of numbers: {error}") from None
-    leading = given.shape[: max(given.ndim - len(shape), 0)]
-    if given.shape[len(leading) :] != shape:
-        raise ValueError(f"rows must have a shape that ends in {shape}, got {given.shape}")
-    draws = _draws(model, Rows(given.reshape(-1, len(labels)), labels, leading), options)
-    return draws.reshape(given.shape)
-
-
-def _draws(model: Model, rows: Rows, options: dict[str, Any]) -> NDArray[Any]:
-    fixed = model._fixed_states(rows)
-    return _Imputer(model, fixed, rows.index).sample(len(fixed), **options)
+    parsed = Rows.parse(rows, labels, shape)
+    fixed = model._fixed_states(parsed)
+    draws = _Imputer(model, fixed, parsed.index).sample(len(fixed), **options)
+    if not parsed.is_frame:
+        return draws.reshape(parsed.index + shape)
+    places = np.argsort(column_places("rows", rows.columns, labels))
+    frame = model._frame_of(draws.reshape(len(rows), len(labels))).iloc[:, places]
+    return frame.set_axis(rows.index, axis=0).set_axis(rows.columns, axis=1)
 
 
 class _Imputer(Sampler):
@@ -98,31 +94,57 @@ class _Imputer(Sampler):
         )
 
 
+def _holes(system: System) -> tuple[System, NDArray[np.intp] | None]:
+    """Return the system of a lattice's few free sites and their neighbours, and those sites.
+
+    Any other system is returned whole, with None.
+    """
+    if not isinstance(system, SpinSystem | ColourSystem) or system.fixed is None:
+        return system, None
+    if not isinstance(system.layout, Grid) or is_mostly_lattice(system.layout, system.fixed < 0):
+        return system, None
+    free = np.flatnonzero(system.fixed < 0)
+    sites, graph = system.layout.around(free if len(free) else np.zeros(1, np.intp))
+    is_by_site = system.field.ndim == (1 if isinstance(system, SpinSystem) else 2)
+    field = system.field[sites] if is_by_site else system.field
+    return replace(system, layout=graph, field=field, fixed=system.fixed[sites]), sites
+
+
 class _Lone:
     """Draws a row from a model of its own, which is kept in case the next row is the same."""
 
     def __init__(self, model: Model, index: Any) -> None:
         self._model, self._index = model, index
-        self._latest: tuple[bytes, Sampler] | None = None
+        self._latest: bytes | None = None
+
+    def _prepare(self, fixed: NDArray[Any], name: str) -> None:
+        try:
+            self._whole: Any = self._model._given_system(fixed)
+            system, self._sites = _holes(self._whole)
+            self._sampler = self._model._sampling(system)
+        except ValueError as error:
+            raise row_error(name, error) from None
+        if self._sampler._doubt is not None:
+            warn_slow(f"Row {name}: {self._sampler._doubt}")
+        self._latest = fixed.tobytes()
 
     def fill(self, span: Span, fixed: NDArray[Any], out: NDArray[Any]) -> None:
         row = span.first + span.done
-        if self._latest is None or self._latest[0] != fixed.tobytes():
-            try:
-                self._latest = fixed.tobytes(), self._model._given_states(fixed)
-            except ValueError as error:
-                raise ValueError(f"row {name_of(self._index, row)}: {error}") from None
-            if (doubt := self._latest[1]._doubt) is not None:
-                warn_slow(f"Row {name_of(self._index, row)}: {doubt}")
-        sampler = self._latest[1]
+        if self._latest != fixed.tobytes():
+            self._prepare(fixed, name_of(self._index, row))
+        sampler, sites = self._sampler, self._sites
         # Kernels lay out their streams differently, so rows that share a key could share numbers.
         bits = AddressedBits(span)
         bits.seek(row)
         steps, depth = np.zeros((2, 1), np.int64)
         own = span.aside(tuple(bits.random_raw(2).tolist()), 0, 1, (steps, depth))
         span.cause = sampler._slow_cause()
-        sampler._draw(own, out)
+        draw = out if sites is None else np.empty((1, len(sites)), out.dtype)
+        sampler._draw(own, draw)
         if own.done:
+            if sites is not None:
+                out.flat[:] = self._model._values_of(self._whole.fixed)
+                out.flat[sites] = draw
             span.cause = None
             span.finish_many(steps, depth)
         elif own.stop == Stop.STEPS:

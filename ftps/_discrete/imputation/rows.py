@@ -1,4 +1,4 @@
-"""The rows that a user passes to `impute`, as state numbers."""
+"""The rows that a user passes to `impute` or `marginals`, as state numbers."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ftps._discrete.systems.factors import Impossible
+from ftps._graphs.labels import column_places, is_a
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +18,25 @@ class Rows:
     table: Any  # a DataFrame, or a two-dimensional array
     labels: Sequence[Hashable]
     index: Any  # a DataFrame's, or else the shape that the rows came in
+
+    @classmethod
+    def parse(cls, rows: Any, labels: Sequence[Hashable], shape: tuple[int, ...]) -> "Rows":
+        """`shape` is that of a draw. A Series counts as a DataFrame of one row."""
+        rows = rows.to_frame().T if is_a(rows, "pandas", "Series") else rows
+        if is_a(rows, "pandas", "DataFrame"):
+            return cls(
+                rows.iloc[:, column_places("rows", rows.columns, labels)], labels, rows.index
+            )
+        try:
+            given = (
+                np.ma.filled(rows.astype(float), np.nan) if np.ma.isMA(rows) else np.asarray(rows)
+            )
+        except ValueError as error:
+            raise ValueError(f"rows must be a regular array of numbers: {error}") from None
+        leading = given.shape[: max(given.ndim - len(shape), 0)]
+        if given.shape[len(leading) :] != shape:
+            raise ValueError(f"rows must have a shape that ends in {shape}, got {given.shape}")
+        return cls(given.reshape(-1, len(labels)), labels, leading)
 
     @property
     def is_frame(self) -> bool:
@@ -52,3 +74,8 @@ def name_of(index: Any, row: int) -> str:
     if not isinstance(index, tuple):
         return repr(index[row : row + 1].tolist()[0])
     return str(row if len(index) < 2 else tuple(map(int, np.unravel_index(row, index))))
+
+
+def row_error(name: str, error: ValueError) -> ValueError:
+    cause = "the evidence is impossible: given it, the model allows no state"
+    return ValueError(f"row {name}: {cause if isinstance(error, Impossible) else error}")

@@ -51,6 +51,10 @@ def colour_graph_sweep(nodes: int, edges: int, q: int) -> float:
     return SWEEP_START + COLOUR_EDGE * (6 * nodes * (1 + q) + edges * (2 + q))
 
 
+def palette_sweep(nodes: int, edges: int) -> float:
+    return SWEEP_START + COLOUR_EDGE * (12 * nodes + 4 * edges)
+
+
 def factor_sweep(states: int, members: int, leads: int) -> float:
     """Return a sweep's cost. `leads` is the number of entries in the kernel's own tables."""
     each = 1 if members < _CACHED_MEMBERS else 7.5

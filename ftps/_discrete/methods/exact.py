@@ -21,6 +21,7 @@ class Solvers:
     def __init__(
         self, system: System, limits: Limits, method: str = "", engine: Engine | None = None
     ) -> None:
+        self.system, self.limits = system, limits
         methods = sorted(ALL_METHODS, key=lambda each: each.name != method)
         found = (each.solver(system, limits, engine) for each in methods if each.solver)
         self._solvers = [solver for solver in found if solver is not None]

@@ -64,8 +64,16 @@ class Solver(Protocol):
 
     def log_partition(self) -> float: ...
 
-    def marginals(self) -> NDArray[np.float64]:
-        """Return a row for each node, with the chance of each state up to the last possible."""
+    def marginals(self, nodes: NDArray[np.intp], states: int) -> NDArray[np.float64]:
+        """Return a row for each of `nodes`, with the chances of states 0 to `states` - 1."""
+
+    def posteriors(
+        self, nodes: NDArray[np.intp], fixed: NDArray[np.int32], out: NDArray[np.float64]
+    ) -> NDArray[np.int8]:
+        """Write into `out`, which holds zeros, the `marginals` given each row of `fixed`.
+
+        Returns for each row 1 if it is done, 0 if it is too costly, and -1 if it is impossible.
+        """
 
     def second_moments(self) -> NDArray[np.float64]:
         """Return the matrix of E[x_i x_j] over all pairs of nodes of a `SpinSystem`."""

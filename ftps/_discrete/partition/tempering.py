@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ftps._discrete.systems.colours import ColourSystem
 from ftps._discrete.systems.factor_system import FactorSystem
+from ftps._discrete.systems.factors import ranks_within
 from ftps._discrete.systems.spins import SpinSystem
 from ftps._discrete.systems.system import System
 from ftps._graphs.layout import Layout, Term
@@ -131,12 +132,12 @@ class _FactorPath:
     def __init__(self, system: FactorSystem) -> None:
         self._system, tables = system, system.tables
         scopes, arities = tables.scopes, np.diff(tables.scopes.starts)
-        lengths = np.diff(tables.table_starts)
-        self._is_single = np.repeat(arities == 1, lengths)
+        lengths, users = np.diff(tables.table_starts), tables.first_users
+        self._is_single = np.repeat(arities[users] == 1, lengths)
         self._is_hard = tables.logs == -np.inf
         self._soft = np.where(self._is_hard, 0, tables.logs)
 
-        shifts = tables.code_starts[scopes.members[scopes.starts[:-1]]] - tables.table_starts[:-1]
+        shifts = tables.code_starts[scopes.members[scopes.starts[users]]] - tables.table_starts[:-1]
         slots = (np.repeat(shifts, lengths) + np.arange(len(tables.logs)))[self._is_single]
         own = np.bincount(slots, tables.logs[self._is_single], len(tables.codes)).astype(float)
         totals = np.logaddexp.reduceat(own, tables.code_starts[:-1])
@@ -147,15 +148,14 @@ class _FactorPath:
         for arity in np.unique(arities[arities > 1]):
             chosen = np.flatnonzero(arities == arity)
             members = scopes.members[scopes.starts[chosen] + np.arange(arity)[:, None]]
-            self._by_arity.append((tables.table_starts[chosen], members))
+            self._by_arity.append((tables.first_entries[chosen], members))
 
     def at(self, point: Point) -> System:
         tables = self._system.tables
         logs = np.where(self._is_hard, point.log_slack, point.strength * self._soft)
         logs = np.where(self._is_single, tables.logs, logs)
         # With each state as its own code, a draw indexes the tables.
-        starts = np.repeat(tables.code_starts[:-1], tables.scopes.sizes)
-        codes = (np.arange(len(starts)) - starts).astype(np.int32)
+        codes = ranks_within(tables.scopes.sizes)
         return replace(self._system, tables=replace(tables, logs=logs, codes=codes))
 
     def measure(self, draws: NDArray[Any]) -> tuple[_Reals, _Reals]:
@@ -193,13 +193,12 @@ def anchor(system: System) -> float:
             state = np.where(system.fixed < 0, state, system.fixed_values())
         return system.beta * (system.constant - float(system.energy(state[None])[0]))
     if isinstance(system, ColourSystem):
-        field = system.field if system.fixed is None else system.detached().field
-        colours = np.full(system.layout.size, np.isfinite(np.atleast_1d(field)).argmax(axis=-1))
-        if system.fixed is not None:
-            colours = np.where(system.fixed < 0, colours, system.fixed)
+        colours = np.full(system.layout.size, -1) if system.fixed is None else system.fixed.copy()
+        free = np.flatnonzero(colours < 0)
+        colours[free] = np.isfinite(np.atleast_1d(system.field_of(free))).argmax(axis=-1)
         weights = system.layout.weights
         soft = system.layout.weighted(np.where(weights == -np.inf, 0, weights))
         return -system.beta * float(replace(system, layout=soft).energy(colours[None])[0])
     factors = system.factors()
-    firsts = factors.logs[factors.table_starts[:-1]]
+    firsts = factors.logs[factors.first_entries]
     return factors.constant + float(firsts[firsts > -np.inf].sum())

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._discrete.systems.factors import Factors, Leaves, Scopes, starts_of
+from ftps._discrete.systems.factors import Factors, Leaves, Scopes, ranks_within, starts_of
 from ftps._discrete.systems.spins import SpinSystem
 from ftps._discrete.systems.system import Extent
 from ftps._graphs.layout import Graph, Layout, is_mostly_lattice, least_free_width
 from ftps._runtime.arrays import Summary
+
+_FEW_ENTRIES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,10 @@ class ColourSystem:
     def extent(self) -> Extent:
         nodes, links, bits = self.layout.size, self.layout.edge_count, math.log2(self.q)
         fixed_count = 0 if self.fixed is None else int(np.count_nonzero(self.fixed >= 0))
-        entries = nodes * self.q + links * self.q**2
+        tables = links if self.layout.weights.ndim > 1 else self.layout.weights.size
+        if tables * self.q**2 > _FEW_ENTRIES:  # worth the time to count those that are needed
+            tables = len(np.unique(self._among_free(self.layout.listed()).weights))
+        entries = nodes + (nodes - fixed_count) * self.q + tables * self.q**2
         width = least_free_width(self.layout, fixed_count)
         least_bits = width * (1 if self._forbids_colours else bits)
         is_lattice, free = self.layout.lattice is not None, nodes - fixed_count
@@ -48,7 +53,7 @@ class ColourSystem:
         return abs(self.beta) * Summary(self.layout.weights).largest
 
     def greatest_loss(self, draws: NDArray[Any]) -> float:
-        graph, (field, _) = self.layout.listed(), self._lowered_field()
+        graph, (field, _) = self.layout.listed(), self.lowered_field()
         is_free = np.ones(graph.size, bool) if self.fixed is None else self.fixed < 0
         counts = is_free[graph.edges].any(axis=1) & (graph.weights > -np.inf)
         weights, (first, second) = self.beta * graph.weights[counts], graph.edges[counts].T
@@ -57,7 +62,7 @@ class ColourSystem:
         of_fields = -self.beta * fields[np.flatnonzero(is_free), draws[:, is_free]]
         return float(max(of_bonds.max(initial=0), of_fields.max(initial=0)))
 
-    def _lowered_field(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def lowered_field(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the field minus each node's best entry, and those best entries.
 
         What the colours share is removed before any product or sum, or it would round the rest.
@@ -99,27 +104,38 @@ class ColourSystem:
         return self.layout.memo.recall("scopes", (self.q, singles), size + len(edges), find)
 
     def factors(self) -> Factors:
-        graph, q = self.layout.listed(), self.q
-        scopes, strengths = self._whole_scopes(graph.edges), self.beta * graph.weights
-        prunes = self.fixed is not None or self._forbids_colours
-        (field, best), nodes = self._lowered_field(), scopes.count - graph.edge_count
-        singles = self.beta * np.broadcast_to(field, (nodes, q))
-        constant = self.beta * float(np.broadcast_to(best, nodes).sum())
-        pairs = np.zeros((graph.edge_count, q * q))
+        graph, q, (field, best) = self.layout.listed(), self.q, self.lowered_field()
+        constant = float(np.broadcast_to(best, graph.size).sum())
+        if self.fixed is None:
+            scopes = self._whole_scopes(graph.edges)
+            codes = ranks_within(scopes.sizes)
+        else:
+            free, known = np.flatnonzero(self.fixed < 0), np.flatnonzero(self.fixed >= 0)
+            first, second = self.fixed.take(graph.edges).T
+            constant += np.broadcast_to(field, (graph.size, q))[known, self.fixed[known]].sum()
+            constant += graph.weights[(first == second) & (first >= 0)].sum()
+            field, graph = self.field_of(free), self._among_free(graph)
+            scopes = Scopes.pairwise(
+                np.where(self.fixed < 0, q, 1).astype(np.int32), free, graph.edges
+            )
+            codes = ranks_within(scopes.sizes)
+            codes[scopes.state_starts[known]] = self.fixed[known]
+        nodes = scopes.count - graph.edge_count
+        strengths, uses = np.unique(self.beta * graph.weights, return_inverse=True)
+        table_starts = starts_of(np.repeat([q, q * q], [nodes, len(strengths)]))
+        logs = np.zeros(table_starts[-1])
+        singles, pairs = logs[: nodes * q].reshape(-1, q), logs[nodes * q :].reshape(-1, q * q)
+        np.multiply(self.beta, np.broadcast_to(field, (nodes, q)), out=singles)
         pairs[:, :: q + 1] = strengths[:, None]
-        if not prunes:  # pruning lowers each peak to 0 itself, after applying the evidence
-            pairs -= np.maximum(strengths, 0)[:, None]
-            constant += float(np.maximum(strengths, 0).sum())
-        codes = np.tile(np.arange(q, dtype=np.int32), graph.size)
-        table_starts = starts_of(np.repeat([q, q * q], [len(singles), len(pairs)]))
-        logs = np.concatenate([singles, pairs], axis=None)
-        whole = Factors(scopes, table_starts, logs, constant, codes)
-        if not prunes:
+        pairs -= np.maximum(strengths, 0)[:, None]
+        constant = self.beta * float(constant) + float(np.maximum(strengths, 0)[uses].sum())
+        uses = np.append(np.arange(nodes), nodes + uses)
+        whole = Factors(scopes, table_starts, logs, constant, codes, uses)
+        if self.fixed is None and not self._forbids_colours:
             return whole
-        wanted = np.repeat(np.full(graph.size, -1) if self.fixed is None else self.fixed, q)
-        return whole.pruned((wanted < 0) | (wanted == codes))
+        return whole.pruned(np.ones(len(codes), bool))
 
-    def leaves(self, scopes: Scopes, exact: bool) -> Leaves:
+    def leaves(self, scopes: Scopes, most_each: float, most_in_all: float) -> Leaves:
         return Leaves.none(scopes)
 
     def _among_free(self, graph: Graph) -> Graph:
@@ -132,15 +148,23 @@ class ColourSystem:
         graph = self._among_free(self.layout.listed())
         return graph.edges, np.abs(graph.weights)
 
-    def detached(self) -> "ColourSystem":
-        """Return the same law on a `Graph`, with the bonds of fixed nodes turned into fields."""
-        graph, field = self.layout.listed(), self.field
-        if self.fixed is not None:
-            field = np.full((graph.size, self.q), self._lowered_field()[0])
-            for node, other in (graph.edges.T, graph.edges.T[::-1]):
-                pulls = (self.fixed[node] < 0) & (self.fixed[other] >= 0)
-                np.add.at(field, (node[pulls], self.fixed[other[pulls]]), graph.weights[pulls])
-        return replace(self, layout=self._among_free(graph), field=field)
+    def field_of(self, nodes: NDArray[np.intp]) -> NDArray[np.float64]:
+        """Return the field of `nodes`, in which their bonds to fixed nodes are included.
+
+        Each node's may be shifted by a constant, but that only if some node is fixed.
+        """
+        own = self.field[nodes] if self.field.ndim > 1 else self.field
+        if self.fixed is None:
+            return own
+        graph, number = self.layout.listed(), np.full(self.layout.size, -1, np.int32)
+        field = np.full((len(nodes), self.q), replace(self, field=own).lowered_field()[0])
+        number[nodes] = np.where(self.fixed[nodes] < 0, np.arange(len(nodes)), -1)
+        edges = np.flatnonzero((number.take(graph.edges) >= 0).any(axis=1))
+        for node, other in (graph.edges[edges].T, graph.edges[edges].T[::-1]):
+            pulls = (number[node] >= 0) & (self.fixed[other] >= 0)
+            places = number[node[pulls]], self.fixed[other[pulls]]
+            np.add.at(field, places, graph.weights[edges[pulls]])
+        return field
 
     def part(self, nodes: NDArray[np.intp]) -> tuple["ColourSystem", NDArray[np.intp] | None]:
         is_soft = not self._forbids_colours and self.layout.weights.min(initial=0) > -np.inf
@@ -153,11 +177,9 @@ class ColourSystem:
             states = np.maximum(self.fixed, 0)
             states[nodes] = self.fixed[nodes]
             return replace(self, fixed=states), nodes
-        whole = self.detached()
-        field = whole.field[nodes] if whole.field.ndim > 1 else whole.field
         fixed = None if self.fixed is None or self.fixed[nodes].max() < 0 else self.fixed[nodes]
-        graph = whole.layout.listed().restricted(nodes)
-        return ColourSystem(graph, self.q, field, self.beta, fixed), None
+        graph = self._among_free(self.layout.listed()).restricted(nodes)
+        return ColourSystem(graph, self.q, self.field_of(nodes), self.beta, fixed), None
 
     def spins(self) -> SpinSystem | None:
         """Return the same law as an Ising model, or None if q > 2 or a coupling is -inf."""

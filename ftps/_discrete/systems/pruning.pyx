@@ -1,10 +1,12 @@
 """Making factors smaller without changing their law."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memmove
 
 from ftps._core cimport Span, spend
+from ftps._runtime.buffer cimport Buffer
 
 import numpy as np
 
@@ -15,162 +17,284 @@ cdef enum:
 cdef double RELATIVE_ROUNDING = 2.3e-16, MOST_ROUNDING = 1e-13
 
 
-cdef class Flat:
-    """A base class that holds the arrays of `Factors`, and the factors of each variable."""
-
-    cdef const int32_t[::1] sizes, members
-    cdef const int64_t[::1] starts, table_starts, holder_starts, holders
-    cdef const double[::1] logs
-    cdef int64_t count
-    cdef Span signals
-
-    def __init__(self, factors):
-        scopes = factors.scopes
-        self.sizes, self.starts, self.members = scopes.sizes, scopes.starts, scopes.members
-        self.table_starts, self.logs = factors.table_starts, factors.logs
-        self.count = self.starts.shape[0] - 1
-        self.holder_starts, self.holders = scopes.holders()
-        self.signals = Span((0, 0), 0, 0)
-
-    cdef inline bint carry_on(self, int64_t factor) noexcept nogil:
-        cdef int64_t entries = self.table_starts[factor + 1] - self.table_starts[factor]
-        return spend(self.signals, 50 + 20 * entries)
-
-
-cdef inline void count_up(int32_t* digits, const int32_t* sizes, int axes) noexcept nogil:
-    """Step to the next entry of a row-major table."""
-    cdef int axis
-    for axis in range(axes - 1, -1, -1):
-        digits[axis] += 1
-        if digits[axis] < sizes[axis]:
-            return
-        digits[axis] = 0
-
-
 @cython.final
-cdef class Pruner(Flat):
+cdef class Pruner:
     """Removes the states of no weight from a model's factors, and shrinks their tables.
 
     `allowed` has a flag for each state of each variable, laid out as `Factors.codes`.
     """
 
+    cdef object factors
+    cdef const int32_t[::1] sizes, members
+    cdef const int64_t[::1] starts, state_starts, first_entries, table_numbers
+    cdef const double[::1] logs
     cdef uint8_t[::1] allowed
-    cdef const int64_t[::1] state_starts
-    # Of the factor in hand.
+    cdef int32_t[::1] counts  # of each variable's allowed states
+    cdef int64_t count
+    cdef Span signals
+    # Of the factor in hand. A row of its table is a state of all axes but the last.
     cdef int axes
-    cdef int32_t[MOST_AXES] variables, shape, digits
+    cdef int64_t entry, width  # the start of the row in hand, and its length
+    cdef int32_t[MOST_AXES] variables, digits
+    cdef int64_t[MOST_AXES] strides
+    cdef uint8_t* flags[MOST_AXES]
 
     def __init__(self, factors, allowed):
-        Flat.__init__(self, factors)
-        self.allowed, self.state_starts = allowed, factors.code_starts
+        scopes, self.factors = factors.scopes, factors
+        self.sizes, self.starts, self.members = scopes.sizes, scopes.starts, scopes.members
+        self.first_entries, self.table_numbers = factors.first_entries, factors.table_numbers
+        self.allowed, self.state_starts, self.logs = allowed, factors.code_starts, factors.logs
+        self.count, self.signals = scopes.count, Span((0, 0), 0, 0)
+        self.counts = np.empty(len(scopes.sizes), np.int32)
+
+    def count_states(self):
+        """Return the number of allowed states of each variable. Call it after changing any."""
+        cdef int64_t variable, state
+        cdef int32_t count
+        for variable in range(self.sizes.shape[0]):
+            count = 0
+            for state in range(self.state_starts[variable], self.state_starts[variable + 1]):
+                count += self.allowed[state]
+            self.counts[variable] = count
+        return np.array(self.counts)
 
     cdef void _open(self, int64_t factor) noexcept nogil:
+        """Go to the factor's first allowed row. Every variable must have an allowed state."""
+        cdef int64_t stride = 1
         cdef int axis
         self.axes = self.starts[factor + 1] - self.starts[factor]
-        for axis in range(self.axes):
+        self.entry, self.width = self.first_entries[factor], 1
+        for axis in range(self.axes - 1, -1, -1):
             self.variables[axis] = self.members[self.starts[factor] + axis]
-            self.shape[axis], self.digits[axis] = self.sizes[self.variables[axis]], 0
+            self.flags[axis] = &self.allowed[self.state_starts[self.variables[axis]]]
+            self.strides[axis], self.digits[axis] = stride, 0
+            stride *= self.sizes[self.variables[axis]]
+            if axis == self.axes - 1:
+                self.width = stride
+            else:
+                self._skip(axis)
 
-    cdef inline int64_t _state(self, int axis) noexcept nogil:
-        return self.state_starts[self.variables[axis]] + self.digits[axis]
+    cdef inline bint _skip(self, int axis) noexcept nogil:
+        """Move along an axis to its next allowed state, if need be. False means there is none."""
+        while self.digits[axis] < self.sizes[self.variables[axis]]:
+            if self.flags[axis][self.digits[axis]]:
+                return True
+            self.digits[axis] += 1
+            self.entry += self.strides[axis]
+        return False
 
-    cdef inline bint _entry_is_allowed(self) noexcept nogil:
+    cdef inline bint _next_row(self) noexcept nogil:
         cdef int axis
-        for axis in range(self.axes):
-            if not self.allowed[self._state(axis)]:
+        for axis in range(self.axes - 2, -1, -1):
+            self.digits[axis] += 1
+            self.entry += self.strides[axis]
+            if self._skip(axis):
+                return spend(self.signals, 10 + self.width)
+            self.entry -= self.digits[axis] * self.strides[axis]
+            self.digits[axis] = 0
+            self._skip(axis)
+        return False
+
+    cdef inline bint _is_whole(self, int64_t factor) noexcept nogil:
+        cdef int64_t place
+        for place in range(self.starts[factor], self.starts[factor + 1]):
+            if self.counts[self.members[place]] < self.sizes[self.members[place]]:
                 return False
         return True
+
+    cdef bint _mark_support(self, const uint8_t* has_weight, uint8_t* supported) noexcept nogil:
+        """Mark the states in each allowed entry of some weight. Returns whether there is one."""
+        if self.axes == 0:
+            return has_weight[self.entry]
+        cdef uint8_t* last = supported + self.state_starts[self.variables[self.axes - 1]]
+        cdef const uint8_t* flags = self.flags[self.axes - 1]
+        cdef const uint8_t* row
+        cdef uint8_t in_row, in_table = False
+        cdef int64_t state, width = self.width
+        cdef int axis
+        while True:
+            row, in_row = has_weight + self.entry, False
+            for state in range(width):
+                in_row |= row[state] & flags[state]
+                last[state] |= row[state] & flags[state]
+            for axis in range(self.axes - 1):
+                supported[self.state_starts[self.variables[axis]] + self.digits[axis]] |= in_row
+            in_table |= in_row
+            if not self._next_row():
+                return in_table
 
     def propagate(self):
         """Forbid each state that some factor gives no weight, whatever allowed states the others
         take (arc consistency). Returns a factor that is left with no weight at all, or None.
         """
-        cdef int64_t[::1] stack = np.arange(self.count - 1, -1, -1)
+        cdef const uint8_t[::1] has_zero = self.factors.has_zero
+        cdef int64_t waiting = np.count_nonzero(has_zero)
+        if not waiting:
+            return None
+        cdef const int64_t[::1] holder_starts, holders
+        holder_starts, holders = self.factors.scopes.holders()
+        cdef const uint8_t[::1] has_weight = np.greater(self.logs, -INFINITY).view(np.uint8)
+        cdef int64_t[::1] stack = np.flatnonzero(has_zero)[::-1].copy()
         cdef uint8_t[::1] stacked = np.ones(self.count, np.uint8)
         cdef uint8_t[::1] supported = np.zeros_like(self.allowed)
-        cdef int64_t factor = 0, entry, state, place, first, waiting = self.count
-        cdef int32_t variable
-        cdef bint possible = True, changed
+        cdef uint8_t[::1] supports_all = np.zeros(len(self.factors.table_starts), np.uint8)
+        cdef int64_t factor = 0, state, place
+        cdef int32_t variable, count
+        cdef bint possible = True
         cdef int axis
         with nogil:
             # A factor that is not `stacked` supports every allowed state of its variables. The one
             # in hand stays marked, since the states that it forbids gave support to no others.
-            while waiting and possible and self.carry_on(stack[waiting - 1]):
+            while waiting and possible and spend(self.signals, 50):
                 waiting -= 1
-                factor, possible = stack[waiting], False
-                self._open(factor)
-                for entry in range(self.table_starts[factor], self.table_starts[factor + 1]):
-                    if self.logs[entry] > -INFINITY and self._entry_is_allowed():
-                        possible = True
-                        for axis in range(self.axes):
-                            supported[self._state(axis)] = True
-                    count_up(self.digits, self.shape, self.axes)
-                    if not spend(self.signals, 3 * self.axes):
-                        break
-                for axis in range(self.axes):
-                    variable, changed = self.variables[axis], False
-                    first = self.state_starts[variable]
-                    for state in range(first, first + self.shape[axis]):
-                        changed |= self.allowed[state] != supported[state]
-                        self.allowed[state], supported[state] = supported[state], 0
-                    if not changed:
-                        continue
-                    first = self.holder_starts[variable]
-                    for place in range(first, self.holder_starts[variable + 1]):
-                        if not stacked[self.holders[place]]:
-                            stack[waiting], stacked[self.holders[place]] = self.holders[place], True
-                            waiting += 1
+                factor = stack[waiting]
+                if not (supports_all[self.table_numbers[factor]] and self._is_whole(factor)):
+                    self._open(factor)
+                    possible = self._mark_support(&has_weight[0], &supported[0])
+                    for axis in range(self.axes):
+                        variable, count = self.variables[axis], 0
+                        place = self.state_starts[variable]
+                        for state in range(place, place + self.sizes[variable]):
+                            count += supported[state]
+                            self.allowed[state], supported[state] = supported[state], 0
+                        if count == self.counts[variable]:
+                            continue
+                        self.counts[variable] = count
+                        for place in range(holder_starts[variable], holder_starts[variable + 1]):
+                            if not stacked[holders[place]]:
+                                stack[waiting], stacked[holders[place]] = holders[place], True
+                                waiting += 1
+                    supports_all[self.table_numbers[factor]] |= self._is_whole(factor)
                 stacked[factor] = False
         self.signals.raise_error()
         return None if possible else factor
 
-    def cut(self, const int32_t[::1] new_sizes):
+    def match(self):
+        """Return for each factor the first with the same table and the same allowed states.
+
+        Also returns the entries that those first ones need, once restricted to their states.
+        """
+        cdef int64_t[::1] originals = np.arange(self.count)
+        cdef int64_t[::1] wholes = np.full(len(self.factors.table_starts), -1)
+        cdef const uint8_t[::1] is_shared = self.factors.is_shared
+        cdef int64_t factor, place, size, entries = 0, longest = 1
+        cdef const char* flags
+        cdef dict seen = {}
+        for factor in range(self.count):
+            if is_shared[factor] and self._is_whole(factor):
+                if wholes[self.table_numbers[factor]] < 0:
+                    wholes[self.table_numbers[factor]] = factor
+                originals[factor] = wholes[self.table_numbers[factor]]
+            elif is_shared[factor]:
+                key = [self.table_numbers[factor]]
+                for place in range(self.starts[factor], self.starts[factor + 1]):
+                    flags = <const char*>&self.allowed[self.state_starts[self.members[place]]]
+                    key.append(flags[:self.sizes[self.members[place]]])
+                originals[factor] = seen.setdefault(tuple(key), factor)
+            if originals[factor] == factor:
+                size = 1
+                for place in range(self.starts[factor], self.starts[factor + 1]):
+                    size *= self.counts[self.members[place]]
+                longest = max(longest, size)
+                entries += size * (self.starts[factor + 1] - self.starts[factor] > 1)
+        return np.asarray(originals), entries + longest + 1
+
+    cdef int64_t _gather(self, double* table) noexcept nogil:
+        """Copy the allowed entries of the factor in hand, and return their number."""
+        cdef int64_t state, size = 0
+        cdef const double* row
+        while True:
+            row = &self.logs[self.entry]
+            for state in range(self.width):
+                table[size] = row[state]  # always written, and kept only if allowed
+                size += self.flags[self.axes - 1][state] if self.axes else 1
+            if not self._next_row():
+                return size
+
+    cdef int64_t _split(
+        self, double* table, int64_t size, Buffer terms, uint64_t* kept_axes
+    ) except -1 nogil:
+        """Move each axis that separates into `terms`, and return the size of what is left."""
+        cdef int64_t states, inner = size
+        cdef int axis
+        kept_axes[0] = 0
+        # `table` has `size` entries, over the axes kept so far and those from `axis` on.
+        for axis in range(self.axes):
+            if not spend(self.signals, 10 * size):
+                break
+            states = self.counts[self.variables[axis]]
+            inner //= states
+            if separate(table, size, states, inner, <double*>terms.extend(states)):
+                size //= states
+            else:
+                terms.count -= states
+                kept_axes[0] |= <uint64_t>1 << axis
+        return size
+
+    def cut(self, const int64_t[::1] originals, int64_t room, barred):
         """Restrict the factors to the allowed states, and split off variables that separate.
 
-        Returns (arities, members, logs) of the factors that keep two variables or more; the summed
-        one-variable terms, for each allowed state of each variable; and a constant for each factor.
+        The arguments are from `match`, and `barred` lists new states that are to have no weight.
+        Returns (arities, members, table numbers, table sizes, logs) and a constant for each old
+        factor. The terms of one variable are summed into one factor, and those factors come last.
         """
-        cdef int64_t[::1] single_starts = np.concatenate([[0], np.cumsum(new_sizes)])
-        cdef double[::1] singles = np.zeros(single_starts[new_sizes.shape[0]])
-        cdef double[::1] logs = np.empty(self.logs.shape[0] + 1), constants = np.zeros(self.count)
-        cdef int32_t[::1] members = np.empty(self.members.shape[0] + 1, np.int32)
-        cdef int64_t[::1] arities = np.empty(self.count, np.int64)
-        cdef int64_t factor, entry, size, inner, kept = 0, placed = 0, filled = 0
-        cdef double* table
+        cdef int64_t[::1] single_starts = np.concatenate([[0], np.cumsum(self.counts)]) + room
+        memory = np.zeros(single_starts[self.counts.shape[0]])
+        memory[room + barred] = -INFINITY
+        cdef double[::1] logs = memory, constants = np.zeros(self.count)
+        cdef int64_t most = self.count + self.counts.shape[0]
+        cdef int32_t[::1] members = np.empty(self.members.shape[0] + most, np.int32)
+        cdef int64_t[::1] arities, numbers, lengths, new_tables, term_starts
+        arities, numbers, lengths, new_tables, term_starts = np.empty((5, most), np.int64)
+        cdef uint64_t[::1] kept_axes = np.empty(most, np.uint64)
+        cdef const uint8_t[::1] is_shared = self.factors.is_shared
+        cdef Buffer terms = Buffer(sizeof(double))
+        cdef int64_t factor, original, place, state, size
+        cdef int64_t kept = 0, placed = 0, filled = 0, tables = 0
+        cdef int32_t variable
+        cdef const double* term
         cdef double* single
-        cdef int axis, axes
         with nogil:
             for factor in range(self.count):
-                if not self.carry_on(factor):
+                original = originals[factor]
+                if original == factor:
+                    self._open(factor)
+                    size = self._gather(&logs[filled])
+                    constants[factor] = lower_to_zero(&logs[filled], size)
+                    term_starts[factor], new_tables[factor] = terms.count, tables
+                    size = self._split(&logs[filled], size, terms, &kept_axes[factor])
+                    if kept_axes[factor]:
+                        lengths[tables], tables, filled = size, tables + 1, filled + size
+                if not spend(self.signals, 50):
                     break
-                self._open(factor)
-                table, size = &logs[filled], 0
-                for entry in range(self.table_starts[factor], self.table_starts[factor + 1]):
-                    # Always written, and kept only if allowed.
-                    table[size] = self.logs[entry]
-                    size += self._entry_is_allowed()
-                    count_up(self.digits, self.shape, self.axes)
-                    spend(self.signals, 3 * self.axes)
-                constants[factor] = lower_to_zero(table, size)
-                axes, inner = 0, size
-                # `table` has `size` entries, over the `axes` kept so far and those from `axis` on.
-                for axis in range(self.axes):
-                    if not spend(self.signals, 10 * size):
-                        break
-                    entry = new_sizes[self.variables[axis]]
-                    inner //= entry
-                    single = &singles[single_starts[self.variables[axis]]]
-                    if separate(table, size, entry, inner, single):
-                        size //= entry
+                constants[factor], arities[kept] = constants[original], 0
+                term = <double*>terms.data + term_starts[original]
+                for place in range(self.starts[factor], self.starts[factor + 1]):
+                    variable = self.members[place]
+                    if kept_axes[original] >> (place - self.starts[factor]) & 1:
+                        members[placed], placed = variable, placed + 1
+                        arities[kept] += 1
                     else:
-                        members[placed + axes] = self.variables[axis]
-                        axes += 1
-                if axes:
-                    arities[kept] = axes
-                    kept, placed, filled = kept + 1, placed + axes, filled + size
+                        single = &logs[single_starts[variable]]
+                        for state in range(self.counts[variable]):
+                            single[state] += term[state]
+                        term += self.counts[variable]
+                numbers[kept] = new_tables[original]
+                kept += arities[kept] > 0
+                if not is_shared[factor]:
+                    terms.count = term_starts[factor]
+            for variable in range(self.counts.shape[0]):
+                single, size = &logs[single_starts[variable]], self.counts[variable]
+                for state in range(size):
+                    if single[state] != 0:
+                        memmove(&logs[filled], single, 8 * size)
+                        members[placed], placed = variable, placed + 1
+                        arities[kept], numbers[kept], kept = 1, tables, kept + 1
+                        lengths[tables], tables, filled = size, tables + 1, filled + size
+                        break
         self.signals.raise_error()
-        remaining = tuple(map(np.asarray, (arities[:kept], members[:placed], logs[:filled])))
-        return remaining, np.asarray(singles), np.asarray(constants)
+        parts = arities[:kept], members[:placed], numbers[:kept], lengths[:tables]
+        return (*map(np.array, parts), memory[:filled]), np.asarray(constants)
 
 
 cdef double lower_to_zero(double* table, int64_t size) noexcept nogil:
@@ -185,13 +309,20 @@ cdef double lower_to_zero(double* table, int64_t size) noexcept nogil:
 
 
 cdef bint separate(
-    double* table, int64_t size, int64_t states, int64_t inner, double* single
+    double* table, int64_t size, int64_t states, int64_t inner, double* term
 ) noexcept nogil:
     """Try to split a table into a term in one axis plus a table of the rest; return success.
 
-    The term is added to `single`, and the smaller table overwrites `table`. The axis has length
+    The term is written to `term`, and the smaller table overwrites `table`. The axis has length
     `states` and stride `inner`. The table's peak is 0, and so is each piece's.
     """
+    if states == 1:
+        term[0] = 0
+        return True
+    if size == states:
+        memmove(term, table, 8 * size)
+        table[0] = 0
+        return True
     cdef int64_t entry, state, best = 0, kept = 0
     cdef double own, rest
     for entry in range(size):
@@ -211,129 +342,9 @@ cdef bint separate(
             ):
                 return False
     for state in range(states):
-        single[state] += line[state * inner]
+        term[state] = line[state * inner]
     for entry in range(size):
         if entry // inner % states == best_state:
             table[kept] = table[entry]
             kept += 1
     return True
-
-
-@cython.final
-cdef class LeafFinder(Flat):
-    """Finds leaves: variables in only one factor, whose sum over them is nearly constant.
-
-    An unobserved childless node of a Bayesian network is one. A leaf can be drawn last, and summing
-    it out does not link its neighbours.
-    """
-
-    cdef double _slack(self, int64_t factor, int32_t variable) noexcept nogil:
-        """Return the log of the ratio of the factor's greatest to least sum over `variable`."""
-        cdef int64_t place = self.starts[factor + 1] - 1, inner = 1, states = self.sizes[variable]
-        cdef int64_t first = self.table_starts[factor], row, state
-        cdef double total, least = INFINITY, most = 0
-        while self.members[place] != variable:
-            inner *= self.sizes[self.members[place]]
-            place -= 1
-        for row in range((self.table_starts[factor + 1] - first) // states):
-            total = 0
-            for state in range(states):
-                # `row` numbers the other axes; this puts the state's digit back among theirs.
-                place = (row // inner * states + state) * inner + row % inner
-                total += exp(self.logs[first + place])
-            least, most = min(least, total), max(most, total)
-        return log(most / least)
-
-    def peel(self, double most_each, double most_in_all):
-        """Remove leaves one by one, within limits on each one's `_slack` and on the total.
-
-        Returns the leaves in that order, a flag for each remaining factor, and the greatest slack.
-        """
-        cdef int64_t[::1] held = np.diff(self.holder_starts)
-        cdef int64_t[::1] queue = np.resize(np.flatnonzero(np.equal(held, 1)), held.shape[0])
-        cdef int32_t[::1] leaves = np.empty(held.shape[0], np.int32)
-        cdef uint8_t[::1] remains = np.ones(self.count, np.uint8)
-        cdef int64_t head = 0, tail = np.count_nonzero(np.equal(held, 1)), found = 0, place, factor
-        cdef int32_t variable
-        cdef double slack, greatest = 0
-        with nogil:
-            # `held` counts each variable's remaining factors. It joins the queue when that is 1.
-            while head < tail:
-                variable = queue[head]
-                head += 1
-                if held[variable] == 0:
-                    continue
-                place = self.holder_starts[variable]
-                while not remains[self.holders[place]]:
-                    place += 1
-                factor = self.holders[place]
-                slack = self._slack(factor, variable)
-                if not self.carry_on(factor):
-                    break
-                if not slack <= min(most_each, most_in_all):
-                    continue
-                most_in_all -= slack
-                greatest, remains[factor], leaves[found] = max(greatest, slack), False, variable
-                found += 1
-                for place in range(self.starts[factor], self.starts[factor + 1]):
-                    held[self.members[place]] -= 1
-                    if held[self.members[place]] == 1:
-                        queue[tail] = self.members[place]
-                        tail += 1
-        self.signals.raise_error()
-        return np.asarray(leaves)[:found], np.asarray(remains), greatest
-
-
-@cython.final
-cdef class Screen:
-    """Turns codes into positions among each variable's states, and finds plain contradictions."""
-
-    cdef const int32_t[::1] sizes, members, codes
-    cdef const int64_t[::1] starts, table_starts, code_starts, hard
-    cdef const double[::1] logs
-
-    def __init__(self, factors):
-        scopes = factors.scopes
-        self.sizes, self.starts, self.members = scopes.sizes, scopes.starts, scopes.members
-        self.table_starts, self.logs = factors.table_starts, factors.logs
-        self.codes, self.code_starts = factors.codes, factors.code_starts
-        zeros = np.flatnonzero(factors.logs == -np.inf)
-        self.hard = np.unique(np.searchsorted(factors.table_starts, zeros, "right") - 1)
-
-    cdef bint _place(self, const int32_t* fixed, int32_t* row) noexcept nogil:
-        cdef int64_t variable
-        cdef int32_t state, size, code
-        cdef const int32_t* codes
-        for variable in range(self.sizes.shape[0]):
-            codes, size = &self.codes[self.code_starts[variable]], self.sizes[variable]
-            code = fixed[variable]
-            if codes[size - 1] == size - 1 and 1 < size > code:  # codes rise, so none is skipped
-                row[variable] = code
-                continue
-            state = 0
-            while code >= 0 and state < size and codes[state] != code:
-                state += 1
-            if state == size:
-                return False
-            row[variable] = -1 if code < 0 and size > 1 else state
-        return True
-
-    cdef bint _allows(self, int64_t factor, const int32_t* row) noexcept nogil:
-        cdef int64_t place, entry = 0
-        for place in range(self.starts[factor], self.starts[factor + 1]):
-            if row[self.members[place]] < 0:
-                return True
-            entry = entry * self.sizes[self.members[place]] + row[self.members[place]]
-        return self.logs[self.table_starts[factor] + entry] > -INFINITY
-
-    def positions(self, const int32_t[:, ::1] fixed):
-        """Return each code's position (-1 if missing), and whether each row may be possible."""
-        cdef int32_t[:, ::1] rows = np.zeros((fixed.shape[0], fixed.shape[1]), np.int32)
-        cdef uint8_t[::1] passes = np.zeros(fixed.shape[0], np.uint8)
-        cdef int64_t row, index
-        with nogil:
-            for row in range(fixed.shape[0]):
-                passes[row] = self._place(&fixed[row, 0], &rows[row, 0])
-                for index in range(self.hard.shape[0] * passes[row]):
-                    passes[row] &= self._allows(self.hard[index], &rows[row, 0])
-        return np.asarray(rows), np.asarray(passes).view(bool)

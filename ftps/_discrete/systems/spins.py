@@ -219,7 +219,7 @@ class SpinSystem:
         logs, peaks = spin_logs(field, graph.weights, self.beta, *own.values)
         return Factors(scopes, table_starts, logs, self.beta * constant + peaks, codes)
 
-    def leaves(self, scopes: Scopes, exact: bool) -> Leaves:
+    def leaves(self, scopes: Scopes, most_each: float, most_in_all: float) -> Leaves:
         return Leaves.none(scopes)
 
     def links(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
@@ -265,3 +265,8 @@ def spins_of(system: System) -> SpinSystem | None:
     """Return the same law as an Ising model, or None if it is not one."""
     spins: SpinSystem | None = system.spins()
     return spins
+
+
+def numbered(system: System) -> System:
+    """Return the same system, with draws that hold state numbers."""
+    return replace(system, codes=(0, 1)) if isinstance(system, SpinSystem) else system

@@ -46,11 +46,11 @@ class System(Protocol):
 
     def factors(self) -> Factors: ...
 
-    def leaves(self, scopes: Scopes, exact: bool) -> Leaves:
+    def leaves(self, scopes: Scopes, most_each: float, most_in_all: float) -> Leaves:
         """Return the variables that can be drawn last, each from its only factor.
 
-        Such a factor's sum over the variable is constant. Unless `exact`, the sum may vary
-        slightly, as it does when a file has rounded its probabilities.
+        Such a factor's sum over the variable is constant, but for some slack, as when a file has
+        rounded its probabilities. The arguments limit the slack of each and of all.
         """
 
     def spins(self) -> Any:

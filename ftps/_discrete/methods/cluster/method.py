@@ -43,7 +43,8 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
     if contest.cost_to_beat <= contest.limits.draws * found.bonds.sweep_nanoseconds:
         return
     engine = found.engine()
-    if Pilot(engine).run(most_sweeps(engine)):
+    engine.pilot_sweeps = found.bonds.soon_meeting()
+    if engine.pilot_sweeps or Pilot(engine).run(most_sweeps(engine)):
         contest.offer(Offer(engine.draw_nanoseconds(), lambda: finish(engine)))
     else:
         contest.report("the bond chains did not meet in a pilot, as at a first-order transition")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ftps._core import Span
 from ftps._discrete.methods import costs
-from ftps._discrete.methods.chains import ChainEngine, most_sweeps
+from ftps._discrete.methods.chains import ChainEngine, Pilot, most_sweeps
 from ftps._discrete.methods.cluster.bonds import Bonds
 from ftps._discrete.methods.cluster.contraction import ContractionChains
 from ftps._discrete.methods.cluster.loops import LoopChains
@@ -20,6 +20,7 @@ from ftps._graphs.layout import Geometry, Layout
 
 _BONDS_PER_THREAD = 2048
 _SHUFFLE_BITS = 6
+_QUICK_SIDE, _QUICK_SWEEPS = 64, 16  # a lattice that meets so soon is far from any transition
 _PILOT_SIDE = 48
 _FEWEST_PILOTS, _MOST_PILOTS = 8, 40
 _GUESSED_BONDS = 30_000  # past these, pilots cost less than a guess that a critical point defeats
@@ -59,6 +60,17 @@ class BondModel:
         pilots = min(max(self.edge_count // small.edge_count // 2, _FEWEST_PILOTS), _MOST_PILOTS)
         stand_in = _StandIn(engine.chains, engine.sites, engine.sweep_nanoseconds, pilots=pilots)
         return stand_in, growth
+
+    def soon_meeting(self) -> int:
+        """Guess a large, uniform lattice's meeting time if a small one's is short, or return 0."""
+        grid = self._plane
+        if grid is None or self.log_odds.ndim or min(grid.sides) < 2 * _QUICK_SIDE:
+            return 0
+        small = Grid.of((_QUICK_SIDE, _QUICK_SIDE), grid.wraps)
+        engine = replace(self, nodes=small.size, layout=small).engine(colours=2)
+        Pilot(engine).run(_QUICK_SWEEPS)
+        growth = math.log(self.edge_count) / math.log(small.edge_count)
+        return math.ceil(growth * (engine.pilot_sweeps or 0))
 
     def engine(self, as_bonds: bool = False, **draws: Any) -> ChainEngine:
         """Return an engine that draws the bonds if `as_bonds`, else as `draws` tells `Bonds`."""

@@ -53,7 +53,7 @@ class Elimination:
 
     def __init__(self, factors: Factors, schedule: Schedule, tuning: Any = None) -> None:
         self.factors, self.schedule = factors, schedule
-        self.tables = Tables(schedule, factors.logs, factors.table_starts)
+        self.tables = Tables(schedule, factors)
         self._passes = vector_kernel("ftps._discrete.methods.elimination.passes")
         self._rate = 1.0
         if tuning is not None:

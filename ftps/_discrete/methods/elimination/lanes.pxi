@@ -34,6 +34,7 @@ from ftps._runtime.vector cimport (
     encipher,
     exp,
     gather,
+    greatest,
     larger,
     load,
     load_narrow,
@@ -42,6 +43,7 @@ from ftps._runtime.vector cimport (
     repeat,
     repeat_double,
     select,
+    smaller,
     store,
     store_narrow,
     times,
@@ -56,6 +58,7 @@ cdef enum:
     MOST_LANES = 256
     MOST_VALUE_BYTES = 1 << 24
     MOST_CHANCES = 1 << 14  # states times lanes
+    MANY_STATES = 16  # from which a vector may hold states rather than lanes
 
 cdef double WHOLE = 4503599627370496.0  # 2^52: adding it rounds to a whole number
 cdef double ROUNDING = 1e-12  # the chances of a step sum to less than 1 plus this
@@ -76,6 +79,7 @@ cdef class Lanes:
     # Per step and lane. Even an idle or rejected lane holds states, so that it is safe to look up.
     cdef char* values
     cdef double* chances  # per state and lane
+    cdef double* laws  # the same for each distinct lane, with its states side by side
     cdef uint64_t[4][MOST_LANES] streams
     cdef uint64_t[MOST_LANES] draws, attempts, rows
     cdef uint64_t[MOST_LANES] alive  # all ones, or 0
@@ -91,8 +95,10 @@ cdef class Lanes:
         self.pitch = (<int64_t>min(lanes, MOST_CHANCES // states + 1) + PADDING - 1) & -PADDING
         cdef char[::1] values = np.zeros(steps * self.pitch * self.width, np.int8)
         cdef double[::1] chances = np.zeros(states * self.pitch + PADDING)
-        self.memory = values, chances
-        self.values = &values[0]
+        cdef int64_t room = (states + PADDING) * self.pitch if states > MANY_STATES else 1
+        cdef double[::1] laws = np.zeros(room)
+        self.memory = values, chances, laws
+        self.values, self.laws = &values[0], &laws[0]
         # -address & 63 is the number of bytes to the next cache line.
         self.chances = &chances[(-<uintptr_t>&chances[0] & 63) // 8]
 
@@ -157,6 +163,75 @@ cdef class Lanes:
                 write(chances + state * pitch + lane, entries)
 
     @cython.final
+    cdef inline int64_t _offset(self, const Axis* axes, int count, int64_t lane) noexcept nogil:
+        cdef int64_t offset = 0
+        cdef int axis
+        for axis in range(count):
+            offset += get(self.values_of(axes[axis].step), lane, self.width) * axes[axis].stride
+        return offset
+
+    @cython.final
+    cdef void _find_law(
+        self, const Part* part, int64_t states, int64_t lane, double* law
+    ) noexcept nogil:
+        """Write one lane's chances to `law`, rounded just as `weigh` would round them."""
+        cdef int64_t index, state, stride
+        cdef int32_t number
+        cdef const Axis* axes
+        cdef const double* entries
+        cdef double top, total = 0
+        memset(law, 0, 8 * (states + PADDING))
+        for index in range(part.inputs):
+            number = self.schedule.inputs[part.first_input + index]
+            axes = self.schedule.axes + self.schedule.tables[number].first_axis
+            entries, stride = self.tables.addresses[number], axes.stride
+            entries += self._offset(axes + 1, self.schedule.tables[number].axes - 1, lane)
+            if stride == 1:  # apart, so that it takes whole vectors
+                for state in range(states):
+                    law[state] += entries[state]
+            else:
+                for state in range(states):
+                    law[state] += entries[state * stride]
+        top = greatest(law, states, -1e308)
+        for state from 0 <= state < states by VECTOR_WORDS:
+            write(law + state, exp(smaller(read(law + state) - top, repeat_double(0)), -708))
+        for state in range(states):
+            total += law[state]
+        total = 1 / max(total, 1e-308)
+        for state in range(states):
+            law[state] *= total
+
+    @cython.final
+    cdef void _weigh_distinct(self, const Part* part, int64_t states) noexcept nogil:
+        """As `weigh`, but once for all the lanes that agree in what the part depends on."""
+        cdef const Table* output = &self.schedule.tables[part.output]
+        cdef int32_t[MOST_LANES] starts
+        cdef int64_t lane, state, key, filled = 0
+        cdef bint is_small = output.size <= MOST_LANES
+        memset(starts, -1, 4 * min(output.size, MOST_LANES))
+        for lane in range(self.lanes):
+            key = lane
+            if is_small:
+                key = self._offset(self.schedule.axes + output.first_axis, output.axes, lane)
+            if starts[key] < 0:
+                self._find_law(part, states, lane, self.laws + filled)
+                starts[key], filled = filled, filled + states
+            self.rows[lane] = starts[key]
+        memset(self.rows + self.lanes, 0, 8 * (-self.lanes & (PADDING - 1)))
+        cdef const double* laws = self.laws
+        cdef double* chances = self.chances
+        cdef int64_t pitch = self.pitch
+        cdef uint64_t[VECTOR_WORDS] rows  # a copy, which writing the chances cannot change
+        if self.lanes == 1:
+            for state in range(states):
+                write(chances + state * pitch, repeat_double(laws[state]))
+            return
+        for lane from 0 <= lane < self.lanes by VECTOR_WORDS:
+            memcpy(rows, self.rows + lane, sizeof(rows))
+            for state in range(states):
+                write(chances + state * pitch + lane, gather(laws + state, rows))
+
+    @cython.final
     cdef inline void weigh(self, int64_t step, int64_t states) noexcept nogil:
         """Set `chances` to each lane's chance of each state at `step`, given the later steps."""
         cdef int64_t index, lane, state, pitch = self.pitch, first = self.schedule.first_part[step]
@@ -166,6 +241,10 @@ cdef class Lanes:
         cdef double* chances = self.chances
         cdef int32_t number
         cdef Doubles top = repeat_double(0)
+        if part.form == WEIGHTS and states >= MANY_STATES:
+            if self.lanes < VECTOR_WORDS or self.schedule.tables[part.output].size <= self.lanes:
+                self._weigh_distinct(part, states)
+                return
         if part.form == WEIGHTS:
             if part.inputs == 0:
                 memset(chances, 0, 8 * states * pitch)

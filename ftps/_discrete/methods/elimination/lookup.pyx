@@ -64,7 +64,7 @@ cdef class Lookup:
         Variables join from the last, each with the factors that it leads. Those are summed apart,
         over a joint that grows in the same way, so each is added to the smallest joint that serves.
         """
-        cdef const int64_t[::1] starts = factors.scopes.starts, table_starts = factors.table_starts
+        cdef const int64_t[::1] starts = factors.scopes.starts, firsts = factors.first_entries
         cdef const int32_t[::1] members = factors.scopes.members
         cdef const double[::1] logs = factors.logs
         cdef int64_t slots = self.keep.shape[0], count = starts.shape[0] - 1
@@ -110,7 +110,7 @@ cdef class Lookup:
                     self._find_strides(&members[index], starts[factor + 1] - index, strides)
                     runs = find_runs(self.sizes + later, strides + later, self.count - later, room)
                     for state in range(self.sizes[place]):
-                        index = table_starts[factor] + state * strides[place]
+                        index = firsts[factor] + state * strides[place]
                         spread(joint + state * known, &logs[index], runs)
                     factor = following[factor]
             # State 0 goes last, as it overwrites the weights that the others read.

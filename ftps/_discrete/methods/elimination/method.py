@@ -9,11 +9,23 @@ from numpy.typing import NDArray
 from ftps._discrete.methods.contest import Contest, Method, Offer
 from ftps._discrete.methods.elimination.engine import Elimination, Enumeration, Proposer
 from ftps._discrete.methods.elimination.moments import second_moments
-from ftps._discrete.methods.elimination.row_filler import TableFiller
-from ftps._discrete.methods.elimination.search import SLOW, Search, least_draw_nanoseconds
-from ftps._discrete.methods.interfaces import Engine, Plan
-from ftps._discrete.methods.limits import Limits
-from ftps._discrete.systems.spins import SpinSystem
+from ftps._discrete.methods.elimination.queries import Query, chances_of
+from ftps._discrete.methods.elimination.row_filler import TableFiller, row_order
+from ftps._discrete.methods.elimination.rows import RowOrder
+from ftps._discrete.methods.elimination.schedule import Schedule
+from ftps._discrete.methods.elimination.search import (
+    SLOW,
+    TOO_MANY_ENTRIES,
+    Search,
+    exact_schedule,
+    least_draw_nanoseconds,
+)
+from ftps._discrete.methods.interfaces import Engine, NotApplicable, Plan
+from ftps._discrete.methods.limits import FACTOR_ENTRIES, Limits
+from ftps._discrete.systems.factor_system import FactorSystem
+from ftps._discrete.systems.factors import Factors
+from ftps._discrete.systems.screen import Screen
+from ftps._discrete.systems.spins import SpinSystem, numbered
 from ftps._discrete.systems.system import System
 
 
@@ -42,40 +54,53 @@ class _Solver:
         self._system, self._limits = system, limits
         self._own = engine.elimination if isinstance(engine, Proposer) and engine.is_tight else None
 
-    def _solved(self, skips_leaves: bool) -> Elimination:
-        contest = Contest(self._system, [], self._limits)
-        search = Search(self._system, contest, skips_leaves)
-        for _ in search.steps():
-            if contest.is_settled:
-                break
-        assert search.best is not None
-        return Elimination(self._system.factors(), search.best)
+    @cached_property
+    def _factors(self) -> Factors:
+        """The factors, with state numbers as their codes."""
+        if self._system.extent.entries > FACTOR_ENTRIES:
+            raise NotApplicable(TOO_MANY_ENTRIES)
+        return numbered(self._system).factors()
 
     @cached_property
     def _total(self) -> Elimination:
         """The tables that give the partition function, which may leave out the leaves."""
-        return self._own or self._solved(skips_leaves=True)
+        if self._own is not None:
+            return self._own
+        schedule = exact_schedule(self._system, self._limits, skips_leaves=True)
+        return Elimination(self._system.factors(), schedule)
 
     @cached_property
-    def _whole(self) -> Elimination:
-        """The tables that cover every variable, leaves included."""
-        return self._solved(skips_leaves=False) if self._total.schedule.leaves else self._total
+    def _whole_schedule(self) -> Schedule:
+        return exact_schedule(self._system, self._limits, skips_leaves=False)
+
+    @cached_property
+    def _rows(self) -> tuple[Screen, RowOrder]:
+        return Screen(self._factors), row_order(self._factors, self._system.extent.items)
 
     def log_partition(self) -> float:
         return self._total.log_bound
 
-    def marginals(self) -> NDArray[np.float64]:
-        system, factors = self._system, self._whole.factors
-        sizes, states = factors.scopes.sizes, factors.codes
-        if isinstance(system, SpinSystem):
-            states = (states == system.codes[1]).astype(np.int32)
-        chances = np.zeros((len(sizes), int(states.max()) + 1))
-        chances[np.repeat(np.arange(len(sizes)), sizes), states] = self._whole.marginals()
-        return chances
+    def marginals(self, nodes: NDArray[np.intp], states: int) -> NDArray[np.float64]:
+        may_skip = isinstance(self._system, FactorSystem) or len(nodes) < self._system.extent.nodes
+        if may_skip and (self._own is None or self._own.schedule.leaves):
+            query = Query(self._factors, self._limits, lambda: self._whole_schedule)
+            return query.answer(nodes, states)
+        whole = self._total
+        codes = whole.factors.codes
+        if isinstance(self._system, SpinSystem):
+            codes = (codes == self._system.codes[1]).astype(np.int32)
+        return chances_of(whole, codes, states)[nodes]
+
+    def posteriors(
+        self, nodes: NDArray[np.intp], fixed: NDArray[np.int32], out: NDArray[np.float64]
+    ) -> NDArray[np.int8]:
+        screen, order = self._rows
+        places, is_possible = screen.positions(fixed)
+        return order.posteriors(nodes, places, is_possible, self._limits.row_tables, out)
 
     def second_moments(self) -> NDArray[np.float64]:
         assert isinstance(self._system, SpinSystem)
-        return second_moments(self._system, self._limits, lambda: self._whole)
+        return second_moments(self._system, self._limits, lambda: self._total)
 
 
 ELIMINATION = Method(

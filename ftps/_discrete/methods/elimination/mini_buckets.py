@@ -5,7 +5,7 @@ order, limit and tightening gives exact draws, so all that is decided here is sp
 """
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, count, islice
 from typing import Any, TypeAlias
@@ -30,7 +30,8 @@ from ftps._discrete.methods.limits import (
     NOTICEABLE,
     Limits,
 )
-from ftps._discrete.systems.factors import Factors
+from ftps._discrete.systems.factor_system import NORMALISE, FactorSystem
+from ftps._discrete.systems.factors import MOST_SLACK, Factors, Leaves
 from ftps._discrete.systems.system import System
 
 # The shape of the search. A stage is one limit on the size of a table, and a pass one tightening.
@@ -45,6 +46,9 @@ _WORTH = 0.3  # the share of the cost to beat that a stage may take
 _LEAST_WORTH = 0.1  # the share of that again, for one of very many components
 _SEARCHED_BITS, _THIN_BITS = 48, 9  # where the two greedy orders give way to the weakest first
 _DENSE = 32  # links a node, past which no greedy order is tried
+# The slack of all leaves that costs little, and of each where more than that is to be avoided.
+_SMALL_SLACK, _SMALL_SLACK_EACH = 1.0, 0.01
+_GREAT_SLACK = 6.0  # at which a user should hear of it
 _SIFTED = 4  # new orders, of which the one that splits least is scouted
 
 _Steps: TypeAlias = Generator[float, None, Any]
@@ -79,10 +83,12 @@ def _rebuild(system: System, shape: tuple[Any, ...], tuning: Any, proposals: flo
 class _Ascent:
     """Raises the limit on a table stage by stage, and offers each bound that beats the last."""
 
-    def __init__(self, system: System, contest: Contest) -> None:
-        self._system, self._contest = system, contest
+    def __init__(
+        self, system: System, contest: Contest, leaves: Leaves | None, has_great_slack: bool = False
+    ) -> None:
+        self._system, self._contest, self._has_great_slack = system, contest, has_great_slack
         self._factors = factors = system.factors()
-        self._leaves = system.leaves(factors.scopes, False)
+        self._leaves = leaves or Leaves.none(factors.scopes)
         self._orders = Orders(factors.scopes, self._leaves)
         self._candidates = self._new_orders()
         self._spent = 0.0
@@ -147,6 +153,8 @@ class _Ascent:
         if gap == math.inf:
             finding = cost = "a pilot of mini-buckets found no allowed state"
             slow_cause = f"Nothing has been accepted, and {cost}: the evidence may be impossible."
+        elif self._has_great_slack:
+            finding, slow_cause = f"{finding} ({NORMALISE})", f"{slow_cause} {NORMALISE}"
         self._contest.report(finding)
         is_exact = bound.schedule.exact and not self._contest.asked
         plan = Plan(
@@ -251,8 +259,10 @@ class _Ascent:
 class _MeasuringAscent(_Ascent):
     """An `_Ascent` that is limited by an `Allowance`, as there is no rival method to beat."""
 
-    def __init__(self, system: System, contest: Contest, allowance: Allowance) -> None:
-        super().__init__(system, contest)
+    def __init__(
+        self, system: System, contest: Contest, leaves: Leaves | None, allowance: Allowance
+    ) -> None:
+        super().__init__(system, contest, leaves)
         self._allowance = allowance
 
     def _spare_nanoseconds(self) -> float:
@@ -262,37 +272,57 @@ class _MeasuringAscent(_Ascent):
         return min(self._allowance.draw, self._draw)
 
 
-def _first_stage_nanoseconds(system: System) -> float:
+def _leaf_choices(system: System) -> Sequence[Leaves | None]:
+    """Return the sets of leaves to try, the largest first. Their slack adds to the gap."""
+    if not isinstance(system, FactorSystem):
+        return [None]
+    most = system.tables.leaves(MOST_SLACK)
+    if most.slack <= _SMALL_SLACK:
+        return [most]
+    least = system.tables.leaves(_SMALL_SLACK_EACH, _SMALL_SLACK)
+    return [most, least] if 2 * most.others.sum() < least.others.sum() else [least]
+
+
+def _first_stage_nanoseconds(system: System, leaves: Leaves | None) -> float:
+    """Return roughly the cost of the first bound, in which leaves need no tightening."""
     extent = system.extent
-    start = 10 * costs.PYTHON_STEP + 16 * costs.TABLE_PART * extent.items
-    return start + costs.TIGHTENED_ENTRY * extent.entries
+    share = 1.0 if leaves is None or not len(leaves.variables) else 0.05 + leaves.others.mean()
+    work = 16 * costs.TABLE_PART * extent.items + costs.TIGHTENED_ENTRY * extent.entries
+    return 10 * costs.PYTHON_STEP + float(min(share, 1) * work)
 
 
 def _affordable_bound(
     system: System, limits: Limits, allowance: Allowance, pause: Callable[[], None]
 ) -> Offer | None:
     """Return the best bound within `allowance`, or None. `pause` is called between steps."""
-    cost = _first_stage_nanoseconds(system)
-    if system.extent.entries > FACTOR_ENTRIES or cost > min(allowance.setup, FIRST_BOUND_PATIENCE):
+    if system.extent.entries > FACTOR_ENTRIES:
         return None
     contest = Contest(system, [], replace(limits, table_cells=allowance.cells))
-    for _ in _MeasuringAscent(system, contest, allowance).climb():
-        pause()
+    for leaves in _leaf_choices(system):
+        if _first_stage_nanoseconds(system, leaves) <= min(allowance.setup, FIRST_BOUND_PATIENCE):
+            for _ in _MeasuringAscent(system, contest, leaves, allowance).climb():
+                pause()
     return (
         contest.best if contest.best is not None and contest.best.draw <= allowance.draw else None
     )
 
 
 def _trial(system: System, contest: Contest) -> Iterator[float]:
-    if system.extent.entries > FACTOR_ENTRIES:
+    extent = system.extent
+    if extent.entries > FACTOR_ENTRIES:
         raise NotApplicable(TOO_MANY_ENTRIES)
-    cost = _first_stage_nanoseconds(system)
-    yield cost
-    if contest.cost_to_beat < GOOD_ENOUGH or not contest.affords(cost):
-        return
-    if cost > FIRST_BOUND_PATIENCE and contest.has_offer:
-        return
-    yield from _Ascent(system, contest).climb()
+    if isinstance(system, FactorSystem):
+        yield costs.SETUP_ITEM * extent.items + costs.TABLE_ENTRY * extent.entries
+    choices = _leaf_choices(system)
+    for leaves in choices:
+        cost = _first_stage_nanoseconds(system, leaves)
+        yield cost
+        if contest.cost_to_beat < GOOD_ENOUGH or not contest.affords(cost):
+            return
+        if cost > FIRST_BOUND_PATIENCE and contest.has_offer:
+            return
+        has_great_slack = choices[0] is not None and choices[0].slack > _GREAT_SLACK
+        yield from _Ascent(system, contest, leaves, has_great_slack).climb()
 
 
 MINI_BUCKET = Method("mini_bucket", "proposals", _trial, splits=True, bound=_affordable_bound)

@@ -42,6 +42,7 @@ import numpy as np
 from ftps._runtime import validate
 
 include "ftps/_discrete/methods/elimination/tiles.pxi"
+include "ftps/_discrete/methods/elimination/products.pxi"
 
 cdef double FULL_CUTOFF = -708  # the log of the least normal double
 # Tightening has no use for tiny beliefs, and products that underflow are slow.
@@ -157,12 +158,14 @@ def forward(Tables tables not None, bint moving_only=False):
     cdef Schedule schedule = tables.schedule
     cdef int64_t index
     cdef const Part* part
+    cdef Products products = Products(tables, tiles.signals)
     cdef bint possible = True
     with nogil:
         for index in range(schedule.part_count):
             part = &schedule.parts[index]
             if schedule.tables[part.output].moves or not moving_only:
-                send(tiles, part)
+                if is_settled(schedule, part) or not products.send(part):
+                    send(tiles, part)
                 possible = tables.peak_of[part.output] > -INFINITY
                 if stopped(tiles.signals) or not possible:
                     break

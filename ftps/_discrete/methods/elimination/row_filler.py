@@ -17,6 +17,14 @@ _PART = 0  # of a row's key; each filler has its own
 _SEARCHED_ITEMS, _SEARCHED_BITS = 20_000, 48  # past either, a good order is too dear to look for
 
 
+def row_order(factors: Factors, items: int) -> RowOrder:
+    orders = Orders(factors.scopes, Leaves.none(factors.scopes))
+    order = orders.sweep()
+    if items <= _SEARCHED_ITEMS:
+        order = orders.least_fill(0, _SEARCHED_BITS, math.inf, order)[0]
+    return RowOrder(factors, order)
+
+
 class TableFiller:
     """A `RowFiller` for the rows whose tables are cheap enough, in one order for all rows."""
 
@@ -27,12 +35,7 @@ class TableFiller:
 
     @cached_property
     def _order(self) -> RowOrder:
-        scopes = self._factors.scopes
-        orders = Orders(scopes, Leaves.none(scopes))
-        order = orders.sweep()
-        if self._items <= _SEARCHED_ITEMS:
-            order = orders.least_fill(0, _SEARCHED_BITS, math.inf, order)[0]
-        return RowOrder(self._factors, order)
+        return row_order(self._factors, self._items)
 
     def fill(self, batch: Batch, wanted: NDArray[np.bool_], most_nanoseconds: float) -> None:
         part, factors = batch.span.part(_PART, len(wanted), None), self._factors

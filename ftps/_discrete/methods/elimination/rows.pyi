@@ -9,3 +9,11 @@ class RowOrder:
     def fill(
         self, span: Span, rows: NDArray[np.int32], wanted: NDArray[np.uint8], limit: float
     ) -> NDArray[np.bool_]: ...
+    def posteriors(
+        self,
+        nodes: NDArray[np.intp],
+        rows: NDArray[np.int32],
+        is_possible: NDArray[np.bool_],
+        limit: float,
+        out: NDArray[np.float64],
+    ) -> NDArray[np.int8]: ...

@@ -1,16 +1,16 @@
-"""Elimination for draws that each have evidence of their own.
+"""Elimination for rows that each have evidence of their own.
 
-A draw's fixed variables are sliced out of the factors, so its tables cover only what is missing.
+A row's fixed variables are sliced out of the factors, so its tables cover only what is missing.
 They are small and used once, so nothing is tiled or tabulated as in a `Schedule`.
 """
 
 cimport cython
 from libc.math cimport INFINITY, exp, log
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from ftps._core cimport Span, spend, stopped
-from ftps._discrete.methods.elimination.runs cimport find_runs, spread
+from ftps._discrete.methods.elimination.runs cimport Runs, find_runs, spread
 from ftps._discrete.methods.elimination.schedule cimport MOST_AXES, Axis
 from ftps._runtime.buffer cimport Buffer
 from ftps._streams cimport MAIN, Stream, chance, open_stream
@@ -31,13 +31,14 @@ cdef class RowOrder:
     """Holds a model's factors, with axes sorted by `order`, which lists every free variable."""
 
     cdef const int32_t[::1] order, sizes, steps, strides
-    cdef const int64_t[::1] starts, table_starts
+    cdef const int64_t[::1] starts, first_entries
+    cdef object factors
     cdef const double[::1] logs
 
     def __init__(self, factors, order):
         scopes = factors.scopes
         self.order, self.sizes, self.starts = order, scopes.sizes[order], scopes.starts
-        self.table_starts, self.logs = factors.table_starts, factors.logs
+        self.factors, self.first_entries, self.logs = factors, factors.first_entries, factors.logs
         cdef const int32_t[::1] sizes = scopes.sizes[scopes.members]
         cdef int32_t[::1] strides = np.ones(len(scopes.members), np.int32)
         cdef int64_t factor, place
@@ -65,8 +66,21 @@ cdef class RowOrder:
                     done[row] = eliminator.complete(&rows[row, 0], span.first + row)
         return np.asarray(done).view(bool)
 
+    def posteriors(self, nodes, const int32_t[:, ::1] rows, is_possible, limit, out):
+        """As `Solver.posteriors`, for rows of positions."""
+        cdef Span span = Span((0, 0), 0, 0)
+        cdef Inquirer inquirer = Inquirer(self, span, limit, nodes)
+        cdef int8_t[::1] outcomes = np.where(is_possible, 0, -1).astype(np.int8)
+        cdef double[:, :, ::1] chances = out
+        cdef int64_t row
+        with nogil:
+            for row in range(rows.shape[0]):
+                if outcomes[row] == 0 and spend(span, 30 * (self.steps.shape[0] + rows.shape[1])):
+                    outcomes[row] = inquirer.answer(&rows[row, 0], chances[row])
+        span.raise_error()
+        return np.asarray(outcomes)
 
-@cython.final
+
 cdef class Eliminator:
     cdef RowOrder model
     cdef Span span
@@ -101,12 +115,15 @@ cdef class Eliminator:
         (<Slice*>self.slices.extend(1))[0] = table
         return 0
 
-    cdef int _slice_factors(self) except -1 nogil:
+    cdef int _slice_factors(self, const uint8_t* remains) except -1 nogil:
+        """File the slice of each factor that `remains`, or of all if that is NULL."""
         cdef int64_t factor, place
         cdef int32_t value
         cdef Slice table
         for factor in range(self.model.starts.shape[0] - 1):
-            table = Slice(self.model.table_starts[factor], self.axes.count, 0, 0, -1, False)
+            if remains != NULL and not remains[factor]:
+                continue
+            table = Slice(self.model.first_entries[factor], self.axes.count, 0, 0, -1, False)
             for place in range(self.model.starts[factor], self.model.starts[factor + 1]):
                 value = self.values[self.model.steps[place]]
                 if value >= 0:
@@ -150,36 +167,42 @@ cdef class Eliminator:
         self._file(message)
         return (12.0 + inputs) * message.size * self.model.sizes[step]
 
+    cdef Runs _runs(self, int32_t step, int32_t number) noexcept nogil:
+        """Line an input up with the joint that `_join` made last."""
+        cdef const Slice* message = self._slice(self.messages[step])
+        cdef const Axis* scope = self._axes_of(message)
+        cdef const Axis* axes = self._axes_of(self._slice(number))
+        cdef int32_t[MOST_AXES + 1] sizes, strides
+        cdef int axis, place = 1
+        sizes[0], strides[0] = self.model.sizes[step], axes[0].stride
+        for axis in range(message.axes):
+            sizes[axis + 1], strides[axis + 1] = self.model.sizes[scope[axis].step], 0
+            if place < self._slice(number).axes and axes[place].step == scope[axis].step:
+                strides[axis + 1] = axes[place].stride
+                place += 1
+        return find_runs(sizes, strides, message.axes + 1, <int32_t*>self.starts.data)
+
+    cdef double* _join(self, int32_t step) except NULL nogil:
+        """Return the sum of the step's inputs: a row for each state, as long as its message."""
+        cdef int64_t entries = self.model.sizes[step] * self._slice(self.messages[step]).size
+        cdef int32_t number = self.buckets[step]
+        self.scratch.count = self.starts.count = 0
+        cdef double* joint = <double*>self.scratch.extend(entries)
+        self.starts.extend(entries)
+        memset(joint, 0, 8 * entries)
+        while number >= 0:
+            spread(joint, self._entries(self._slice(number)), self._runs(step, number))
+            number = self._slice(number).next
+            spend(self.span, entries)
+        return joint
+
     cdef double _send(self, int32_t step) except 1 nogil:
         """Write the step's message, lowered to a peak of 0. Returns the peak that it had."""
         cdef Slice* message = self._slice(self.messages[step])
-        cdef const Axis* scope = self._axes_of(message)
         cdef int64_t column, state, size = message.size, states = self.model.sizes[step]
-        cdef int32_t[MOST_AXES + 1] sizes, strides
-        cdef int32_t number = self.buckets[step]
-        cdef const Axis* axes
-        cdef int axis, place
-        message.start, self.scratch.count, self.starts.count = self.cells.count, 0, 0
+        message.start = self.cells.count
         cdef double* output = <double*>self.cells.extend(size)
-        cdef double* joint = <double*>self.scratch.extend(states * size)
-        cdef int32_t* starts = <int32_t*>self.starts.extend(states * size)
-        memset(joint, 0, 8 * states * size)
-        while number >= 0:
-            axes, place = self._axes_of(self._slice(number)), 1
-            sizes[0], strides[0] = states, axes[0].stride
-            for axis in range(message.axes):
-                sizes[axis + 1], strides[axis + 1] = self.model.sizes[scope[axis].step], 0
-                if place < self._slice(number).axes and axes[place].step == scope[axis].step:
-                    strides[axis + 1] = axes[place].stride
-                    place += 1
-            spread(
-                joint,
-                self._entries(self._slice(number)),
-                find_runs(sizes, strides, message.axes + 1, starts),
-            )
-            number = self._slice(number).next
-            spend(self.span, states * size)
-
+        cdef double* joint = self._join(step)
         cdef double top, total, entry, peak = -INFINITY
         for column in range(size):
             top, total = -INFINITY, 0
@@ -224,25 +247,41 @@ cdef class Eliminator:
                 chosen = state if chance(stream, weight / total) else chosen
         return chosen
 
-    cdef int complete(self, int32_t* row, int64_t draw) except -1 nogil:
-        cdef int32_t step, steps = self.model.order.shape[0]
+    cdef int _plan_all(self, const uint8_t* remains, double limit) except -1 nogil:
+        """Lay out the messages of the steps whose `values` are -1, if they cost at most `limit`."""
+        cdef int32_t step
         cdef double cost = 0
-        cdef Stream stream
         self.slices.count = self.axes.count = self.cells.count = 0
-        for step in range(steps):
-            self.values[step], self.buckets[step] = row[self.model.order[step]], -1
-        self._slice_factors()
-        for step in range(steps):
+        memset(&self.buckets[0], -1, 4 * self.buckets.shape[0])
+        self._slice_factors(remains)
+        for step in range(self.model.order.shape[0]):
             if self.values[step] < 0:
                 cost += self._plan(step)
-                if cost > self.limit:
+                if cost > limit:
                     return False
-        for step in range(steps):
+        return True
+
+    cdef int _send_all(self) except -1 nogil:
+        """Send the messages. False means that no state is allowed, or that the span stopped."""
+        cdef int32_t step
+        for step in range(self.model.order.shape[0]):
             if self.values[step] < 0:
                 if self._send(step) == -INFINITY or stopped(self.span):
                     return False
+        return True
+
+    cdef int complete(self, int32_t* row, int64_t draw) except -1 nogil:
+        cdef int32_t step, steps = self.model.order.shape[0]
+        cdef Stream stream
+        for step in range(steps):
+            self.values[step] = row[self.model.order[step]]
+        if not self._plan_all(NULL, self.limit) or not self._send_all():
+            return False
         open_stream(&stream, self.span.key, draw, 0, 0, MAIN)
         for step in range(steps - 1, -1, -1):
             if self.values[step] < 0:
                 row[self.model.order[step]] = self.values[step] = self._pick(step, &stream)
         return True
+
+
+include "posteriors.pxi"

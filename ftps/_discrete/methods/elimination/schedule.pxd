@@ -66,6 +66,7 @@ cdef class Tables:
     cdef readonly Schedule schedule
     cdef readonly object cells, peaks, weights
     cdef object _owned
+    cdef const uint8_t[::1] is_shared  # of each factor
     cdef double* conditionals
     cdef double** addresses  # of each table
     cdef double* peak_of  # each table's greatest entry, which its readers subtract

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps._discrete.systems.factors import Scopes
+from ftps._discrete.systems.factors import Factors, Scopes
 
 class Schedule:
     order: NDArray[np.int32]
@@ -34,6 +34,4 @@ class Tables:
     cells: NDArray[np.float64]
     peaks: NDArray[np.float64]
     weights: NDArray[np.float64]
-    def __init__(
-        self, schedule: Schedule, logs: NDArray[np.float64], table_starts: NDArray[np.int64]
-    ) -> None: ...
+    def __init__(self, schedule: Schedule, factors: Factors) -> None: ...

@@ -17,6 +17,8 @@ cdef enum:
     CROWD = 8  # messages in a bucket, past which it pays to widen one so that it can merge
     TABULATED = 1 << 10  # entries of a bucket whose chances are worth keeping
     MOST_TABULATED = 1 << 25
+    MOST_LARGER = 1 << 22  # cells in all, past which only buckets of TINY entries are kept
+    TINY = 64
     CACHED = 1 << 12
 
 
@@ -331,8 +333,8 @@ cdef class Schedule:
                 part.form = SHARES
             elif may_reject(self, part.step):
                 part.form = CHANCES
-            elif entries <= TABULATED and self.conditional_cells < MOST_TABULATED:
-                part.form = CHANCES
+            elif entries <= (TABULATED if self.conditional_cells < MOST_LARGER else TINY):
+                part.form = CHANCES if self.conditional_cells < MOST_TABULATED else WEIGHTS
             if part.form != WEIGHTS:
                 part.conditional = self.conditional_cells
                 self.conditional_cells += entries
@@ -370,8 +372,9 @@ cdef class Schedule:
 cdef class Tables:
     """The memory of a schedule: messages and shifts in `cells`, beside the factors' own logs."""
 
-    def __init__(self, Schedule schedule not None, const double[::1] logs, table_starts):
-        self.schedule = schedule
+    def __init__(self, Schedule schedule not None, factors):
+        cdef const double[::1] logs = factors.logs
+        self.schedule, self.is_shared = schedule, factors.is_shared
         advice = "try another method"
         self.cells = validate.allocate("elimination", (schedule.cells + PADDING,), float, advice)
         self.cells[schedule.first_shift_cell:] = 0
@@ -380,7 +383,7 @@ cdef class Tables:
         self.weights = np.append(np.repeat(1 / counts, counts), 0)
         cdef double[::1] cells = self.cells, peaks = self.peaks, weights = self.weights
         cdef uintptr_t[::1] addresses = np.zeros(schedule.table_count + 1, np.uintp)
-        cdef const int64_t[::1] starts = table_starts
+        cdef const int64_t[::1] starts = factors.first_entries
         shape = (schedule.conditional_cells + 1,)
         cdef double[::1] conditionals = validate.allocate("elimination", shape, float, advice)
         self._owned, self.conditionals = (logs, addresses, conditionals), &conditionals[0]

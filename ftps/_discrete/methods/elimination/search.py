@@ -4,14 +4,23 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from ftps._discrete.methods import costs
 from ftps._discrete.methods.contest import Contest, Offer
 from ftps._discrete.methods.elimination.engine import Elimination, Proposer
 from ftps._discrete.methods.elimination.orders import Order, Orders
 from ftps._discrete.methods.elimination.schedule import Schedule
 from ftps._discrete.methods.interfaces import Engine, NotApplicable, Plan
-from ftps._discrete.methods.limits import DEFAULT, FACTOR_ENTRIES, HUGE_GRAPH, SEARCH_PATIENCE
-from ftps._discrete.systems.factors import Leaves
+from ftps._discrete.methods.limits import (
+    DEFAULT,
+    FACTOR_ENTRIES,
+    HUGE_GRAPH,
+    SEARCH_PATIENCE,
+    Limits,
+)
+from ftps._discrete.systems.factor_system import FactorSystem
+from ftps._discrete.systems.factors import NO_SLACK, Scopes
 from ftps._discrete.systems.system import System
 
 TOO_MANY_ENTRIES = "the tables of its factors alone would pass the limit of 1 GiB"
@@ -33,6 +42,11 @@ def least_draw_nanoseconds(system: System) -> float:
     return 5 * costs.DRAW_STEP * system.extent.free
 
 
+def _own_entries(scopes: Scopes) -> int:
+    """Return the entries of all factors, which is what elimination takes on a tree."""
+    return int(np.multiply.reduceat(scopes.sizes[scopes.members], scopes.starts[:-1]).sum())
+
+
 def _rebuild(system: System, order: Order, leaves: int) -> Proposer:
     factors = system.factors()
     schedule = Schedule(factors.scopes, order, math.inf, leaves=leaves)
@@ -43,6 +57,17 @@ def _finish(system: System, schedule: Schedule, reason: str) -> tuple[Plan, Engi
     settings = schedule.order, schedule.leaves
     plan = Plan("elimination", f"{reason}; width {schedule.widest}", _rebuild, settings, SLOW)
     return plan, Proposer(Elimination(system.factors(), schedule), system.dtype)
+
+
+def exact_schedule(system: System, limits: Limits, skips_leaves: bool) -> Schedule:
+    """Return the cheapest schedule found. Raises `NotApplicable` if none fits."""
+    contest = Contest(system, [], limits)
+    search = Search(system, contest, skips_leaves)
+    for _ in search.steps():
+        if contest.is_settled:
+            break
+    assert search.best is not None
+    return search.best
 
 
 class Search:
@@ -113,16 +138,18 @@ class Search:
         narrow = _NARROW_ENTRIES * extent.free
         is_sparse = extent.links < 2 * extent.nodes and extent.entries <= narrow
         is_sparse &= not extent.is_lattice
+        # On a tree of arbitrary factors, any method must read all that elimination does.
+        is_tree = isinstance(system, FactorSystem) and extent.links < extent.nodes
+        is_sparse |= is_tree
         if not is_sparse:
             yield delay * cost
             if not self._is_worth(cost):
                 return
         self._scopes = system.scopes()
-        self._leaves = (
-            system.leaves(self._scopes, True) if self._skips_leaves else Leaves.none(self._scopes)
-        )
+        self._leaves = system.leaves(self._scopes, NO_SLACK if self._skips_leaves else -1, math.inf)
         orders = Orders(self._scopes, self._leaves)
         if is_sparse:
+            narrow += _own_entries(self._scopes) if is_tree else 0
             self._try(orders.sweep(), narrow, settles=True)
             yield delay * cost
             if not self._is_worth(cost):

@@ -33,6 +33,7 @@ from ftps._runtime.vector cimport (
     marked,
     open_streams,
     repeat_float,
+    repeat_int,
     repeat_set,
     smaller_floats,
     store,
@@ -62,12 +63,13 @@ cdef class ColourLattice(Board):
     cdef ColourLogs logs
     cdef const double[:, :] weights  # per axis and site, of the bond to the next site
     cdef const float[:, :, ::1] fields, couplings
-    cdef bint filtered
+    cdef bint filtered, repels
 
     def __init__(self, board, system, weights, fields, couplings, filtered=True):
         Board.__init__(self, board)
         self.logs, self.weights, self.filtered = ColourLogs(system), weights, filtered
         self.fields, self.couplings = fields, couplings
+        self.repels = couplings.min() <= -STRONG_COST
 
     def chains(self, Span span not None):
         return ColourChains(self, span)
@@ -112,6 +114,20 @@ cdef inline Floats arrivals(
         waits[colour], deadline = early, smaller_floats(deadline, late if is_open else early)
         bit += bit
     return deadline
+
+
+cdef Floats deadline_by_count(
+    const Floats* waits, const float* fields, const Bond* bonds, int q, int faces
+) noexcept nogil:
+    cdef Floats[MOST_STATES] steady
+    cdef Ints wavering = repeat_int(0)
+    cdef int colour, face
+    for colour in range(q):
+        steady[colour] = <Floats>load(fields + colour * LINE) * waits[colour]
+    for face in range(faces):
+        pay_steady(steady, bonds + face, q)
+        wavering -= <Ints>bonds[face].wavers
+    return counted_deadline(steady, q, wavering)
 
 
 cdef void update_piece(void* context, int64_t piece, bint leader) noexcept nogil:
@@ -214,10 +230,14 @@ cdef class ColourChains(Chains):
 
         cdef Race race
         cdef Floats[MOST_STATES] soonest
-        cdef Floats deadline
+        cdef Floats deadline, counted
         start_race(&race, soonest, streams, q)
         if any_set(<Words>undecided):
+            counted = repeat_float(INFINITY)
+            if self.lattice.repels:
+                counted = deadline_by_count(soonest, fields, bonds, q, 2 * axes)
             deadline = arrivals(soonest, &allowed, fields, bonds, q, 2 * axes, True)
+            deadline = smaller_floats(deadline, counted)
         else:
             deadline = arrivals(soonest, &allowed, fields, bonds, q, 2 * axes, False)
 

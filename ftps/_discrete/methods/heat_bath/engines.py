@@ -7,7 +7,12 @@ from ftps._discrete.methods import costs
 from ftps._discrete.methods.chains import ChainEngine
 from ftps._discrete.methods.heat_bath.checkerboard import LEAST_RECOGNISED, MOST_AXES, checkerboard
 from ftps._discrete.methods.heat_bath.lattice_tables import Lattice
-from ftps._discrete.methods.heat_bath.set_engines import on_colour_graph, on_colours, on_factors
+from ftps._discrete.methods.heat_bath.set_engines import (
+    has_kernel,
+    on_colour_graph,
+    on_colours,
+    on_factors,
+)
 from ftps._discrete.systems.colours import ColourSystem
 from ftps._discrete.systems.factor_system import FactorSystem
 from ftps._discrete.systems.precision import MOST_LOSS
@@ -22,9 +27,17 @@ _GRAPH_LANES = 32
 _LARGEST_SHIFTED = 1e4  # a coupling whose share of the field leaves the rest its precision
 
 
-def heat_bath(system: System) -> ChainEngine:
+def simplest(system: System) -> System:
+    """Return the same law in the form that has the quickest kernel."""
     if (spins := spins_of(system)) is not None:
-        return on_spins(spins)
+        return spins
+    colours = system.colours() if isinstance(system, FactorSystem) else None
+    return colours if colours is not None and has_kernel(colours) else system
+
+
+def heat_bath(system: System) -> ChainEngine:
+    if isinstance(system := simplest(system), SpinSystem):
+        return on_spins(system)
     if isinstance(system, ColourSystem):
         return on_colours(system)
     return heat_bath_on_graph(system)

@@ -7,14 +7,14 @@ from typing import Any
 from ftps._discrete.methods import costs
 from ftps._discrete.methods.chains import ChainEngine, Pilot, most_sweeps
 from ftps._discrete.methods.contest import LAST, Contest, Method, Offer, duration
-from ftps._discrete.methods.heat_bath.engines import heat_bath, on_spins
+from ftps._discrete.methods.heat_bath.engines import heat_bath, on_spins, simplest
 from ftps._discrete.methods.heat_bath.row_filler import ChainFiller
 from ftps._discrete.methods.heat_bath.rules import is_ordered_ferromagnet, meeting_rate
-from ftps._discrete.methods.heat_bath.set_engines import lead_count
+from ftps._discrete.methods.heat_bath.set_engines import lead_counts
 from ftps._discrete.methods.interfaces import Engine, Plan
 from ftps._discrete.methods.limits import HOPELESS_DRAW, HUGE_GRAPH, Limits
 from ftps._discrete.systems.factor_system import FactorSystem
-from ftps._discrete.systems.spins import SpinSystem, spins_of
+from ftps._discrete.systems.spins import SpinSystem
 from ftps._discrete.systems.system import System
 
 _WIDE = 16  # sites across a lattice, from which its tables cost more than warm chains
@@ -73,16 +73,17 @@ def _most_sweeps(engine: ChainEngine, contest: Contest) -> int:
 
 def _trial(system: System, contest: Contest) -> Iterator[float]:
     yield 1  # after the first looks of other methods
-    spins = spins_of(system)
-    if spins is not None and not contest.asked and is_ordered_ferromagnet(spins):
+    system = simplest(system)
+    is_spins = isinstance(system, SpinSystem)
+    if isinstance(system, SpinSystem) and not contest.asked and is_ordered_ferromagnet(system):
         return
-    if spins is None and isinstance(system, FactorSystem):
-        cost = costs.FACTOR_MEMBER * lead_count(system)
+    if isinstance(system, FactorSystem):
+        cost = costs.FACTOR_MEMBER * lead_counts(system)[0]
         yield cost
         if not contest.affords(cost):
             return
-    rate = meeting_rate(spins or system)
-    engine = _build(spins or system, rate)
+    rate = meeting_rate(system)
+    engine = _build(system, rate)
 
     def finish() -> tuple[Plan, Engine]:
         met = f"the bounding chains meet within about {engine.guessed_block:,} sweeps"
@@ -92,7 +93,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
         contest.offer(Offer(engine.draw_nanoseconds(), finish))
         return
     # Spins meet in the end, which is a better bet than a cost known to be vast. Sets may not.
-    contest.offer_last_resort(Offer(math.inf if spins is None else 100 * HOPELESS_DRAW, finish))
+    contest.offer_last_resort(Offer(100 * HOPELESS_DRAW if is_spins else math.inf, finish))
     pilot, limit = Pilot(engine), most_sweeps(engine, costs.least_cluster_draw(system.extent.nodes))
     while not pilot.run(limit):
         wait = duration(pilot.sweeps * engine.sweep_nanoseconds / engine.group)

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftps._core import Span
-from ftps._discrete.methods.heat_bath.engines import heat_bath_on_graph
+from ftps._discrete.methods.heat_bath.engines import heat_bath_on_graph, simplest
 from ftps._discrete.methods.heat_bath.rules import meeting_rate
 from ftps._discrete.methods.interfaces import PILOT_KEY, Batch
 from ftps._discrete.methods.limits import Limits
 from ftps._discrete.systems.factor_system import FactorSystem
 from ftps._discrete.systems.factors import Factors
-from ftps._discrete.systems.spins import spins_of
 from ftps._discrete.systems.system import System
 
 _PART = 1  # of a row's key; each filler has its own
@@ -23,7 +22,7 @@ class ChainFiller:
     """A `RowFiller` for the rows whose chains are sure to meet, or soon do so in a pilot."""
 
     def __init__(self, system: System, factors: Factors, limits: Limits) -> None:
-        system = spins_of(system) or system
+        system = simplest(system)
         self._engine = engine = heat_bath_on_graph(system)
         # What makes the chains sure to meet still holds with more nodes fixed.
         engine.guess = meeting_rate(system) * math.log(engine.sites + 1)

@@ -1,6 +1,7 @@
 """Picking and preparing the heat-bath kernels that bound each node by a set of states."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ftps._discrete.methods.heat_bath.checkerboard import (
     MOST_AXES,
     checkerboard,
 )
+from ftps._discrete.methods.heat_bath.palette_kernel import PaletteChains
 from ftps._discrete.methods.interfaces import NotApplicable
 from ftps._discrete.systems.colours import ColourSystem
 from ftps._discrete.systems.factor_system import FactorSystem
@@ -51,7 +53,13 @@ def _signed_factors(couplings: Any) -> NDArray[np.float32]:
     )
 
 
+def has_kernel(system: ColourSystem) -> bool:
+    return system.q <= _MOST_STATES or bool((system.beta * system.layout.weights <= 0).all())
+
+
 def on_colours(system: ColourSystem, filtered: bool = True) -> ChainEngine:
+    if system.q > _MOST_STATES and has_kernel(system):
+        return on_palette(system)
     _check_states(system.q)
     if system.layout.lattice is None and system.layout.size >= LEAST_RECOGNISED:
         system = replace(system, layout=recognised(system.layout.listed()) or system.layout)
@@ -59,6 +67,21 @@ def on_colours(system: ColourSystem, filtered: bool = True) -> ChainEngine:
     if grid is not None and 1 <= len(grid.sides) <= MOST_AXES:
         return _on_lattice(system, grid, filtered)
     return on_colour_graph(system, filtered)
+
+
+def on_palette(system: ColourSystem) -> ChainEngine:
+    graph = system.layout.listed()
+    starts, neighbours, edge_ids = graph.adjacency()
+    chains = partial(
+        PaletteChains,
+        starts,
+        neighbours,
+        system.beta * graph.weights[edge_ids],
+        np.broadcast_to(system.beta * system.lowered_field()[0], (graph.size, system.q)),
+        np.full(graph.size, -1, np.int32) if system.fixed is None else system.fixed,
+        system.dtype.itemsize,
+    )
+    return ChainEngine(chains, graph.size, costs.palette_sweep(graph.size, graph.edge_count))
 
 
 def on_colour_graph(system: ColourSystem, filtered: bool = True) -> ChainEngine:
@@ -109,22 +132,24 @@ def _on_lattice(system: ColourSystem, grid: Geometry, filtered: bool) -> ChainEn
     )
 
 
-def lead_count(system: FactorSystem) -> int:
-    """Return the number of entries in the kernel's tables, which a sweep reads once."""
+def lead_counts(system: FactorSystem) -> tuple[int, int]:
+    """Return the number of entries in the kernel's tables, and the number that a sweep reads."""
     tables, scopes = system.tables, system.tables.scopes
     _check_states(int(scopes.sizes.max()))
-    count = int(np.diff(tables.table_starts)[scopes.owners] @ (scopes.sizes[scopes.members] - 1))
-    if count > _MOST_LEADS:
+    owners = scopes.owners
+    counts = tables.entry_counts[owners] * (scopes.sizes[scopes.members] - 1)
+    stored = int(counts[(tables.first_axes == scopes.starts[:-1])[owners]].sum())
+    if stored > _MOST_LEADS:
         raise NotApplicable("the factors are too large for its tables")
-    return count
+    return stored, int(counts.sum())
 
 
 def on_factors(system: FactorSystem, filtered: bool = True) -> ChainEngine:
-    leads, tables = lead_count(system), system.tables
+    (stored, read), tables = lead_counts(system), system.tables
     kernel = vector_kernel("ftps._discrete.methods.heat_bath.set_kernel").FactorTables(
-        tables, system.dtype.itemsize, leads
+        tables, system.dtype.itemsize, stored, read
     )
     kernel.filtered = filtered
-    nanoseconds = costs.factor_sweep(len(tables.codes), len(tables.scopes.members), leads)
+    nanoseconds = costs.factor_sweep(len(tables.codes), len(tables.scopes.members), read)
     sites = system.extent.free * _LANES
     return ChainEngine(kernel.chains, sites, nanoseconds, _LANES, least_pilot=_LEAST_FACTOR_PILOT)

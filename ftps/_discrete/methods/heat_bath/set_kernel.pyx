@@ -1,7 +1,7 @@
 """The heat bath with several states on any graph, sixteen draws at a time."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -11,17 +11,17 @@ from ftps._runtime.integers cimport put
 from ftps._runtime.vector cimport (
     VECTOR_INTS,
     Floats,
+    Ints,
     Sets,
     Streams,
     Words,
     any_set,
     count_from,
-    floats_at_least,
-    larger_floats,
     load,
     nonzero,
     open_streams,
     repeat_float,
+    repeat_int,
     repeat_set,
     smaller_floats,
     store,
@@ -37,10 +37,6 @@ include "ftps/_discrete/methods/heat_bath/colour_race.pxi"
 
 cdef enum:
     CHUNK = 32  # variables that share a set of streams
-    FEW_ROWS = 5
-
-# Stand-ins in the tables of leads. A state that is forbidden is behind whatever else is added.
-cdef double FORBIDDEN = 1e36, UNBOUNDED = -1e30, LARGEST_LEAD = 1e20
 
 
 cdef class SetGraph:
@@ -101,24 +97,32 @@ cdef class ColourGraph(SetGraph):
         cdef int64_t place, first = self.starts[variable], end = self.starts[variable + 1]
         cdef int colour, q = self.logs.q
         cdef Sets bit, left, neighbour, allowed = repeat_set(0)
-        cdef Floats[MOST_STATES] latest
+        cdef Floats[MOST_STATES] latest, steady
         cdef Floats cost, deadline = repeat_float(INFINITY)
         cdef Bond bond
+        cdef Ints wavering = repeat_int(0)
         undecided[0] = repeat_set(0)
         for colour in range(q):
             cost = repeat_float(self.fields[variable, colour])
             allowed |= allowed_bit(cost, repeat_set(<uint32_t>1 << colour))
-            waits[colour] = latest[colour] = waits[colour] * cost
+            waits[colour] = latest[colour] = steady[colour] = waits[colour] * cost
         for place in range(first, end):
             neighbour = <Sets>load(sets + <int64_t>self.neighbours[place] * LANES)
             bit = repeat_set(1)
             bond = bond_to(neighbour, repeat_float(self.couplings[place]), undecided)
+            wavering -= <Ints>bond.wavers
             for colour in range(q):
                 waits[colour] = times_where(waits[colour], bond.cost, bond.surely, bit)
                 latest[colour] = times_where(latest[colour], bond.cost, bond.maybe, bit)
                 bit += bit
         for colour in range(q):
             deadline = smaller_floats(deadline, latest[colour])
+        if any_set(<Words>wavering):
+            for place in range(first, end):
+                neighbour = <Sets>load(sets + <int64_t>self.neighbours[place] * LANES)
+                bond = bond_to(neighbour, repeat_float(self.couplings[place]), undecided)
+                pay_steady(steady, &bond, q)
+            deadline = smaller_floats(deadline, counted_deadline(steady, q, wavering))
         # Where every neighbour is decided, a full set must stay so, to call for the full race.
         left = survivors(waits, deadline, race, q, growth_for(end - first))
         result[0] = left & (allowed | ~undecided[0])
@@ -132,168 +136,7 @@ cdef class ColourGraph(SetGraph):
             self.logs.add_bond(logs, neighbour, self.weights[bond])
 
 
-cdef inline void add_leads(
-    Floats* totals, const float* leads, const Floats* gates, int64_t pairs, int64_t rows
-) noexcept nogil:
-    """Add to each pair's total its least lead over the rows whose gates are open."""
-    cdef Floats[FEW_ROWS] near  # a copy, which writing to `totals` cannot change
-    cdef Floats least, gate
-    cdef int64_t pair, row
-    for row in range(min(rows, FEW_ROWS)):
-        near[row] = gates[row]
-    for pair in range(pairs):
-        least = larger_floats(repeat_float(leads[0]), gates[0] if rows > FEW_ROWS else near[0])
-        for row in range(1, rows):
-            gate = gates[row] if rows > FEW_ROWS else near[row]
-            least = smaller_floats(least, larger_floats(repeat_float(leads[row]), gate))
-        totals[pair] += least
-        leads += rows
-
-
-@cython.final
-cdef class FactorTables(SetGraph):
-    """The tables of a model with arbitrary factors.
-
-    State c is out of the race if some state d beats it whatever the sets hold. d's lead over c is
-    bounded factor by factor, by its least over the rows that the sets allow. A row is a state of
-    the factor's other variables, in row-major order.
-    """
-
-    cdef const int64_t[::1] holders, scope_starts, table_starts
-    cdef const int32_t[::1] members
-    cdef const double[::1] logs
-    cdef int64_t[::1] lead_starts  # of each variable
-    cdef float[::1] leads  # per variable, factor, c, d other than c, and row; rounded down
-
-    def __init__(self, factors, int64_t itemsize, int64_t lead_count):
-        scopes = factors.scopes
-        self.sizes, self.scope_starts, self.members = scopes.sizes, scopes.starts, scopes.members
-        self.starts, self.holders = scopes.holders()
-        self.table_starts, self.logs = factors.table_starts, factors.logs
-        self.codes, self.code_starts = factors.codes, factors.code_starts
-        self.itemsize, self.filtered = itemsize, True
-        self.work = 20 + lead_count // (len(scopes.members) + 1)
-        self.scratch = MOST_STATES * MOST_STATES + np.diff(factors.table_starts).max(initial=0)
-        self.leads = np.empty(lead_count + 1, np.float32)
-        self.lead_starts = np.zeros(self.sizes.shape[0] + 1, np.int64)
-        cdef Span signals = Span((0, 0), 0, 0)
-        cdef int64_t variable, place, filled = 0
-        with nogil:
-            for variable in range(self.sizes.shape[0]):
-                for place in range(self.starts[variable], self.starts[variable + 1]):
-                    filled += self._tabulate(variable, self.holders[place], &self.leads[filled])
-                self.lead_starts[variable + 1] = filled
-                if not spend(signals, 10 * (filled - self.lead_starts[variable] + 1)):
-                    break
-        signals.raise_error()
-
-    cdef inline double _rounding(self, int64_t variable) noexcept nogil:
-        return (self.starts[variable + 1] - self.starts[variable] + 4) * FLOAT_ROUNDING
-
-    cdef int64_t _tabulate(self, int64_t variable, int64_t factor, float* leads) noexcept nogil:
-        cdef int64_t row, stride = 1, filled = 0, place = self.scope_starts[factor + 1] - 1
-        cdef int c, d, states = self.sizes[variable]
-        cdef const double* table = &self.logs[self.table_starts[factor]]
-        cdef int64_t rows = (self.table_starts[factor + 1] - self.table_starts[factor]) // states
-        cdef const double* line
-        cdef double lead
-        while self.members[place] != variable:
-            stride *= self.sizes[self.members[place]]
-            place -= 1
-        for c in range(states):
-            for d in range(states):
-                if d == c:
-                    continue
-                for row in range(rows):
-                    line = table + row // stride * stride * states + row % stride
-                    lead = min(line[d * stride] - line[c * stride], LARGEST_LEAD)
-                    lead -= fabs(lead) * self._rounding(variable)
-                    if line[c * stride] == -INFINITY:
-                        lead = FORBIDDEN
-                    leads[filled] = UNBOUNDED if lead < -LARGEST_LEAD else lead
-                    filled += 1
-        return filled
-
-    cdef inline int64_t _open_gates(
-        self, int64_t variable, int64_t factor, const uint32_t* sets, Floats* gates, Sets* undecided
-    ) noexcept nogil:
-        """Give each row -inf in the lanes whose sets allow it, and inf in the others."""
-        cdef int64_t place, row, rows = 1
-        cdef int state
-        cdef Sets held
-        cdef Floats gate
-        gates[0] = repeat_float(-INFINITY)
-        for place in range(self.scope_starts[factor + 1] - 1, self.scope_starts[factor] - 1, -1):
-            if self.members[place] == variable:
-                continue
-            held = <Sets>load(sets + <int64_t>self.members[place] * LANES)
-            undecided[0] |= several(held)
-            for state in range(self.sizes[self.members[place]] - 1, -1, -1):
-                # The state's bit becomes the sign of an infinity.
-                gate = <Floats>((held >> state << 31) | <Sets>repeat_float(INFINITY))
-                for row in range(rows):
-                    gates[state * rows + row] = larger_floats(gates[row], gate)
-            rows *= self.sizes[self.members[place]]
-        return rows
-
-    cdef void narrow(
-        self, int64_t variable, const uint32_t* sets, const Race* race, Floats* waits,
-        Sets* result, Sets* undecided, Floats* scratch,
-    ) noexcept nogil:
-        cdef int c, d, states = self.sizes[variable], pairs = states * (states - 1)
-        cdef int64_t place, pair, rows
-        cdef const float* leads = &self.leads[self.lead_starts[variable]]
-        cdef Floats* totals = scratch
-        cdef Floats* gates = scratch + pairs
-        cdef Floats most
-        undecided[0] = repeat_set(0)
-        for pair in range(pairs):
-            totals[pair] = repeat_float(0)
-        for place in range(self.starts[variable], self.starts[variable + 1]):
-            rows = self._open_gates(variable, self.holders[place], sets, gates, undecided)
-            # Constants, so that the gates of a small factor stay in registers.
-            if rows == 2:
-                add_leads(totals, leads, gates, pairs, 2)
-            elif rows == 3:
-                add_leads(totals, leads, gates, pairs, 3)
-            elif rows == 4:
-                add_leads(totals, leads, gates, pairs, 4)
-            elif rows == 5:
-                add_leads(totals, leads, gates, pairs, 5)
-            else:
-                add_leads(totals, leads, gates, pairs, rows)
-            leads += pairs * rows
-
-        cdef float margin = NOISE_MARGIN + 30 * self._rounding(variable)
-        cdef Sets left = repeat_set(0)
-        cdef Floats* noise = waits
-        for c in range(states):
-            noise[c] = gumbel(waits[c])
-        for c in range(states):
-            most = repeat_float(-INFINITY)
-            for d in range(states):
-                if d != c:
-                    most = larger_floats(most, totals[0] + noise[d])
-                    totals += 1
-            left |= floats_at_least(noise[c] + margin, most) & repeat_set(<uint32_t>1 << c)
-        result[0] = completed(left, race, states)
-
-    cdef void weigh(self, int64_t variable, const uint32_t* sets, Sum* logs) noexcept nogil:
-        cdef int64_t place, factor, first, member, entry, stride, own = 0
-        cdef int state
-        for state in range(self.sizes[variable]):
-            logs[state] = Sum(0, 0)
-        for place in range(self.starts[variable], self.starts[variable + 1]):
-            factor, stride = self.holders[place], 1
-            entry, first = self.table_starts[factor], self.scope_starts[factor]
-            for member in range(self.scope_starts[factor + 1] - 1, first - 1, -1):
-                if self.members[member] == variable:
-                    own = stride
-                else:
-                    entry += stride * lowest_bit(sets[<int64_t>self.members[member] * LANES])
-                stride *= self.sizes[self.members[member]]
-            for state in range(self.sizes[variable]):
-                add_log(&logs[state], self.logs[entry + state * own])
+include "ftps/_discrete/methods/heat_bath/factor_tables.pxi"
 
 
 @cython.final

@@ -75,10 +75,10 @@ class _Solver:
         except NotApplicable as error:
             raise NotApplicable(f"Pfaffians do not serve, since {error}") from None
 
-    def marginals(self) -> NoReturn:
+    def marginals(self, *_: object) -> NoReturn:
         raise NotApplicable
 
-    second_moments = marginals
+    posteriors = second_moments = marginals
 
 
 def _solver(system: System, limits: Limits, engine: Engine | None) -> _Solver | None:
