@@ -29,6 +29,8 @@ VECTOR_KERNELS = {
     "ftps._discrete.methods.heat_bath.lattice_kernel",
     "ftps._discrete.methods.heat_bath.graph_kernel",
     "ftps._discrete.methods.heat_bath.set_kernel",
+    "ftps.applications._fixed_sum.sum_kernel",
+    "ftps.applications._normals.normal_kernel",
     "ftps.applications._points.patterns",
 }
 WIDE_SETS = {"avx2": ["-mavx2"], "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"]}

@@ -18,11 +18,13 @@ from ftps._version import __version__
 from ftps.applications import (
     DNF,
     Diffusion,
+    FixedSum,
     PerfectMatching,
     Permutations,
     RegenerativeChain,
     SpanningTree,
     Strauss,
+    TruncatedNormal,
 )
 from ftps.bernoulli import (
     AlternatingSeriesFactory,
@@ -69,6 +71,7 @@ __all__ = [
     "Estimate",
     "ExponentialFactory",
     "FactorGraph",
+    "FixedSum",
     "Halt",
     "Ising",
     "LinearFactory",
@@ -92,6 +95,7 @@ __all__ = [
     "SpanningTree",
     "Strauss",
     "SumFactory",
+    "TruncatedNormal",
     "TwoCoinFactory",
     "VonNeumannFactory",
     "__version__",

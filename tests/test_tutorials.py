@@ -12,6 +12,7 @@ import pytest
 from matplotlib import pyplot as plt
 from scipy.special import logsumexp, softmax
 
+from tests.harness import data_file
 from tests.ising.exact import (
     kaufman_energy_law,
     kaufman_log_partition,
@@ -87,6 +88,16 @@ def test_phase_transition(tmp_path):
     assert z.kind == "guaranteed" and z.log_high - z.log_low < 2e-3 * z.log_value
     # The field adds about half the variance of the magnetisation, times its own square.
     assert 0 < z.log_value - kaufman_log_partition(32, 32, 0.36).real < 10
+
+
+def test_probit(tmp_path):
+    data_file("lupus.csv")
+    page = follow("probit", tmp_path)
+    assert page["both"].log_value == pytest.approx(-18.92, abs=0.07)
+    assert np.count_nonzero(page["signs"] > 0) == 18
+    exact, chain = page["exact"][:, 1], page["chains"][:, 0, 1]
+    assert abs(np.corrcoef(exact[1:], exact[:-1])[0, 1]) < 0.05
+    assert np.corrcoef(chain[1:], chain[:-1])[0, 1] > 0.97
 
 
 def test_exchange(tmp_path):

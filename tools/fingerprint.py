@@ -40,6 +40,8 @@ SAMPLERS = {
         (9, 7), beta=2, coupling=np.cos(np.arange(126) ** 2).reshape(2, 9, 7), method="pfaffian"
     ),
     "dominoes": ftps.PerfectMatching.lattice((6, 9)),
+    "normals": ftps.TruncatedNormal(0, 0.5 + 0.5 * np.eye(9), 0, 3),
+    "fixed sum": ftps.FixedSum(1, 0, [0.3] * 6),
     "linear factory": ftps.LinearFactory(coin, 2, 0.2),
     "matrix chain": ftps.CFTP.from_matrix([[0.1, 0.9, 0], [0, 0.5, 0.5], [0.7, 0, 0.3]]),
     "permutations": ftps.Permutations(1.0 + np.tri(6)),

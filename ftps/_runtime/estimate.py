@@ -23,8 +23,8 @@ _MOST_SUCCESSES = 2**53
 class Estimate:
     """An estimate, and an interval that holds the truth with the confidence asked for.
 
-    It comes from `estimate_mean`, `Permutations.permanent`, `DNF.count` or a model's
-    ``estimate_partition``.
+    It comes from `estimate_mean`, `Permutations.permanent`, `DNF.count`,
+    `TruncatedNormal.probability` or a model's ``estimate_partition``.
 
     Attributes
     ----------
@@ -36,8 +36,8 @@ class Estimate:
     log_value, log_low, log_high : float
         Their natural logarithms, which neither overflow nor underflow.
     kind : {"exact", "guaranteed", "approximate"}
-        "guaranteed" if the estimate is unbiased and the confidence is proven, and "approximate" if
-        the confidence rests on a normal law and measured variances.
+        "guaranteed" if the confidence is proven, and "approximate" if it rests on a normal law
+        and measured variances.
     steps : int
         The flips or proposals that it took. In an approximate estimate, a draw counts as one.
 

@@ -21,6 +21,8 @@ VECTOR_KERNELS = (
     "ftps._discrete.methods.heat_bath.lattice_kernel",
     "ftps._discrete.methods.heat_bath.graph_kernel",
     "ftps._discrete.methods.heat_bath.set_kernel",
+    "ftps.applications._fixed_sum.sum_kernel",
+    "ftps.applications._normals.normal_kernel",
     "ftps.applications._points.patterns",
 )
 

@@ -95,3 +95,8 @@ cdef inline double greatest(const double* values, int64_t count, double floor) n
     for index in range(count):
         floor = max(floor, values[index])
     return floor
+
+
+cdef inline Doubles next_uniforms(Streams* streams) noexcept nogil:
+    """Return the midpoint of one of 2^52 equal parts of (0, 1) in each lane."""
+    return (to_doubles(next_words(streams) >> 12) + 0.5) * (1.0 / 4503599627370496.0)

@@ -1,32 +1,11 @@
 """The Pfaffian kernel in doubles, with BLAS for its large matrices."""
 
-from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport fabs, frexp, ldexp
 from libc.stdint cimport int64_t
 
-from scipy.linalg import cython_blas
+include "ftps/_runtime/blas.pxi"
 
 ctypedef double Number
-
-ctypedef void (*MatrixProduct)(
-    char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
-) noexcept nogil
-ctypedef void (*VectorProduct)(
-    char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
-) noexcept nogil
-
-
-cdef void* routine(str name) except NULL:
-    """Look up a routine on import, so that a build needs no SciPy and is tied to no version."""
-    capsule = cython_blas.__pyx_capi__[name]
-    cdef const char* signature = PyCapsule_GetName(capsule)
-    if b"char *, int *, int *" not in <bytes>signature:
-        raise ImportError("ftps needs a SciPy whose cython_blas takes 32-bit integers")
-    return PyCapsule_GetPointer(capsule, signature)
-
-
-cdef MatrixProduct dgemm = <MatrixProduct>routine("dgemm")
-cdef VectorProduct dgemv = <VectorProduct>routine("dgemv")
 
 cdef enum:
     PANEL = 48  # rows of pivots that wait, to be applied in one product

@@ -1,0 +1,1 @@
+"""Uniform vectors with a fixed sum."""

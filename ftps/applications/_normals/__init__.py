@@ -1,0 +1,1 @@
+"""The normal law, cut by linear bounds."""
