@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 
 cdef extern from "platform.h" nogil:
@@ -83,10 +83,47 @@ cdef inline void finish_draw(Span span, int64_t steps, int64_t depth) noexcept n
     span.done += 1
 
 
+cdef class Patches:
+    cdef int64_t cells
+    cdef uint8_t* undecided  # a flag for each cell, as are the next two
+    cdef uint8_t* blurred  # where a patch's edge left undecided a site that was known
+    cdef uint8_t* active
+    cdef object _flags
+
+    cdef int allocate(self, int64_t cells) except -1
+    cdef double surround(self, int64_t margin, double most) noexcept nogil
+
+
+cdef inline void flag(Patches patches, int64_t cell, bint undecided, bint blurred) noexcept nogil:
+    patches.undecided[cell] |= undecided != 0
+    patches.blurred[cell] |= blurred != 0
+
+
+# How far a draw's repair has got.
+cdef struct Repair:
+    int64_t length, margin  # of the next round
+    int64_t steps, depth  # so far
+    int64_t needed  # the steps after the next round
+    int64_t whole  # the length of the last round that took the whole model
+    bint was_blurred  # in the last round
+
+
 cdef class Chains:
     cdef readonly int lanes  # draws advanced together, 1 to 64
     cdef Span span
+    # For repair: the bounds' memory, a copy of it, and the cells to update, or NULL for all.
+    cdef uint8_t* bounds
+    cdef int64_t bounds_bytes
+    cdef uint8_t[::1] _known
+    cdef const uint8_t* active
+    cdef Patches patches
 
+    cdef Patches make_patches(self)
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil
+    cdef int _prepare_repair(self) except -1
+    cdef void _find_undecided(self, const uint8_t* known, uint64_t* apart) noexcept nogil
+    cdef uint64_t _mend(self, uint64_t group, uint64_t apart, Repair* repair) noexcept nogil
+    cdef void _plan_round(self, Repair* repair) noexcept nogil
     cdef void widen(self) noexcept nogil
     cdef uint64_t sweep(self, uint64_t group, uint64_t time, bint both) noexcept nogil
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil
@@ -94,5 +131,5 @@ cdef class Chains:
         self, uint64_t group, int64_t start, int64_t end, uint64_t wanted
     ) noexcept nogil
     cdef void _draw_group(
-        self, char* out, int64_t stride, int64_t first_block, int64_t growth
+        self, char* out, int64_t stride, int64_t first_block, int64_t growth, int64_t margin
     ) noexcept nogil

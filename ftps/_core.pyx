@@ -2,8 +2,9 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int64_t, uint32_t, uint64_t
+from libc.math cimport INFINITY, ceil
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 from numpy.random cimport BitGenerator
 
 from ftps._streams cimport CALLBACK, Stream, next_double, next_word, open_stream, threefry
@@ -303,11 +304,36 @@ cdef class AddressedBits(BitGenerator):
         self.stream.a, self.stream.b, self.stream.c, self.stream.counter = words
 
 
+cdef double MOST_REPAIRED = 0.5  # the share of a model past which a round takes it whole
+cdef int64_t BACKSTOP = 8  # the steps of a repair for each that goes to whole sweeps, at most
+
+
+cdef class Patches:
+    """A model's sites, in cells of a few each, and the cells that a repair is to update."""
+
+    cdef int allocate(self, int64_t cells) except -1:
+        cdef uint8_t[:, ::1] flags = np.zeros((3, cells + 1), np.uint8)
+        self.cells, self._flags = cells, flags
+        self.undecided, self.blurred, self.active = &flags[0, 0], &flags[1, 0], &flags[2, 0]
+        return 0
+
+    cdef double surround(self, int64_t margin, double most) noexcept nogil:
+        """Make active the cells within `margin` of an undecided one, and return their share.
+
+        It may give up and return 1, once that is sure to pass `most`.
+        """
+        return 1
+
+
 cdef class Chains:
     """A lower and an upper bounding chain, and coupling from the past over them.
 
     Draw k is lane k % lanes of group k // lanes. The randomness of a sweep depends on the key,
     the group and `time`, the number of sweeps that follow it before time 0.
+
+    A kernel with `Patches` can also *repair* a run that left few sites undecided. It takes only the
+    cells around those further back, and holds the rest at their widest. Bounds that are too wide
+    are still bounds, so a site that this decides has the value that full sweeps would give it.
     """
 
     cdef void widen(self) noexcept nogil:
@@ -323,6 +349,72 @@ cdef class Chains:
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:
         """Write the lower state of `lanes` lanes, from `lane` on, as consecutive draws."""
 
+    cdef Patches make_patches(self):
+        """Return the kernel's cells, and set `bounds`."""
+        raise NotImplementedError
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        """Narrow the bounds by those in `known`, and return the lanes that are still apart.
+
+        It raises the flags of the cells that are `undecided` then, and of those that are `blurred`.
+        """
+        return 0
+
+    cdef int _prepare_repair(self) except -1:
+        if self.patches is None:
+            self.patches = self.make_patches()
+            self._known = np.empty(self.bounds_bytes, np.uint8)
+        return 0
+
+    cdef void _find_undecided(self, const uint8_t* known, uint64_t* apart) noexcept nogil:
+        memset(self.patches.undecided, 0, self.patches.cells)
+        memset(self.patches.blurred, 0, self.patches.cells)
+        apart[0] &= self.merge(known)
+
+    cdef uint64_t _mend(self, uint64_t group, uint64_t apart, Repair* repair) noexcept nogil:
+        """Make the next round of `repair`, unless its steps would pass the budget.
+
+        Returns the lanes of `apart` that still are. A round depends on all lanes, wanted or not.
+        """
+        # An occasional round of whole sweeps bounds the loss where the margin stays too narrow.
+        cdef bint is_backstop = repair.steps > 2 * BACKSTOP * repair.whole
+        cdef int64_t length = repair.steps // BACKSTOP if is_backstop else repair.length
+        cdef double share = self.patches.surround(repair.margin, MOST_REPAIRED)
+        share = 1 if is_backstop or share > MOST_REPAIRED else share
+        repair.needed = repair.steps + <int64_t>ceil(share * length)
+        if repair.needed > self.span.max_steps:
+            return apart
+        memcpy(&self._known[0], self.bounds, self.bounds_bytes)
+        self.widen()
+        self.active = NULL if share == 1 else self.patches.active
+        cdef int64_t time = length
+        cdef bint both = True
+        while time and not stopped(self.span):
+            time -= 1
+            if not self.sweep(group, time, both) and share == 1:
+                both = False  # they have met everywhere
+            self.span.current_steps = repair.steps + <int64_t>(share * (length - time))
+        self.active, repair.steps, repair.depth = NULL, repair.needed, repair.depth + 1
+        if not both or stopped(self.span):
+            return 0
+        self._find_undecided(&self._known[0], &apart)
+        repair.whole = length if share == 1 else repair.whole
+        if apart and not is_backstop:
+            self._plan_round(repair)
+        return apart
+
+    cdef void _plan_round(self, Repair* repair) noexcept nogil:
+        cdef bint is_blurred = False
+        cdef int64_t cell, gain
+        if self.patches.surround(max(repair.margin // 6, 1), 1) < 1:
+            for cell in range(self.patches.cells):
+                is_blurred |= self.patches.active[cell] & self.patches.blurred[cell]
+        # More time alone is of no use while the patch's edge reaches its centre.
+        gain = min(repair.margin // 2 + 1, 3) + repair.margin // (2 if is_blurred else 32)
+        repair.margin = min(repair.margin + gain, 1 << 30)
+        repair.length *= 1 if is_blurred and repair.was_blurred else 2
+        repair.was_blurred = is_blurred and repair.margin < 1 << 30
+
     cdef uint64_t _test_block(
         self, uint64_t group, int64_t start, int64_t end, uint64_t wanted
     ) noexcept nogil:
@@ -337,7 +429,7 @@ cdef class Chains:
         return wanted
 
     cdef void _draw_group(
-        self, char* out, int64_t stride, int64_t first_block, int64_t growth
+        self, char* out, int64_t stride, int64_t first_block, int64_t growth, int64_t margin
     ) noexcept nogil:
         cdef uint64_t index = self.span.first + self.span.done
         cdef uint64_t group = index // self.lanes
@@ -351,7 +443,7 @@ cdef class Chains:
 
         # `apart` has the lanes that met in no block before `end`. A draw that ends in the block
         # [end, end + length) has swept every block up to that one, and then all but that one again.
-        while apart and 2 * end + length <= self.span.max_steps:
+        while apart and 2 * end + length <= self.span.max_steps and not (margin and depth):
             start, end = end, end + length
             met = apart & ~self._test_block(group, start, end, apart)
             if stopped(self.span):
@@ -363,6 +455,19 @@ cdef class Chains:
             # The first block is sized to suffice, so its failure is most likely bad luck.
             length *= growth if depth else 1
             depth += 1
+
+        cdef int64_t needed = 2 * end + length
+        cdef Repair repair = Repair(2 * first_block, margin, first_block, 0, 0, first_block, False)
+        if apart and margin and depth:
+            self._find_undecided(self.bounds, &apart)
+            while apart and repair.needed <= self.span.max_steps:
+                met = apart & ~self._mend(group, apart, &repair)
+                if stopped(self.span):
+                    return
+                for lane in range(first_lane, end_lane):
+                    if (met >> lane) & 1:
+                        steps[lane], depths[lane] = repair.steps, repair.depth
+                apart, needed = apart & ~met, repair.needed
 
         # Past the budget, the lanes before the first that is still apart are draws all the same.
         lane = first_lane
@@ -382,16 +487,21 @@ cdef class Chains:
             for lane in range(first_lane, end_lane):
                 finish_draw(self.span, steps[lane], depths[lane])
         if apart:
-            within_budget(self.span, 2 * end + length)
+            within_budget(self.span, needed)
 
-    def fill(self, out, int64_t first_block, int64_t growth=2):
-        """Make the span's draws, in blocks that from the third on grow by the factor `growth`."""
+    def fill(self, out, int64_t first_block, int64_t growth=2, int64_t margin=0):
+        """Make the span's draws, in blocks that from the third on grow by the factor `growth`.
+
+        With a `margin`, what the first block leaves undecided is repaired instead.
+        """
+        if margin:
+            self._prepare_repair()
         cdef unsigned char[::1] raw = out.reshape(-1).view(np.uint8)
         cdef int64_t stride = raw.shape[0] // self.span.count
         cdef char* target = <char*>&raw[0] if stride else NULL
         with nogil:
             while self.span.done < self.span.count and spend(self.span, 100):
-                self._draw_group(target, stride, first_block, growth)
+                self._draw_group(target, stride, first_block, growth, margin)
                 if stopped(self.span):
                     break
 
@@ -409,6 +519,29 @@ cdef class Chains:
                 sweeps += 1
         self.span.raise_error()
         return None if apart else sweeps
+
+    def survey(self, uint64_t group, int64_t start, int64_t end, int64_t margin, int64_t reach):
+        """Go on with a pilot, through the times end - 1 down to start.
+
+        Returns the share of the model that a repair would then take, and the share that the next
+        survey will. Both are 0 if the bounds have met. A survey updates only the sites within
+        `reach` of an undecided one, which is near enough for a pilot, but wrong for a draw.
+        """
+        cdef uint64_t apart = 1
+        self._prepare_repair()
+        with nogil:
+            while apart and end > start and not stopped(self.span):
+                end -= 1
+                apart = self.sweep(group, end, True)
+            if apart:
+                self._find_undecided(self.bounds, &apart)
+        self.span.raise_error()
+        if not apart:
+            return 0.0, 0.0
+        share = self.patches.surround(margin, MOST_REPAIRED)
+        onward = self.patches.surround(reach, MOST_REPAIRED)
+        self.active = self.patches.active if onward < 1 else NULL
+        return share, onward
 
     def meetings(self, int64_t limit):
         """For each of the span's draws, whether its bounds meet within `limit` sweeps."""
@@ -429,6 +562,7 @@ cdef class Chains:
         return result
 
     def restart(self):
+        self.active = NULL
         self.widen()
 
     def advance(self, uint64_t group, uint64_t time):

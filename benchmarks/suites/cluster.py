@@ -28,7 +28,7 @@ def against_swendsen_wang(settings: Settings) -> Iterator[Row]:
         f"Critical {side}x{side} torus: one exact draw", ours / theirs, unit, detail, at_most=25
     )
     name = "The same, building the model for that one draw"
-    yield Row(name, with_set_up / theirs, unit, f"{with_set_up:.2f} s")
+    yield Row(name, with_set_up / theirs, unit, f"{with_set_up:.2f} s", at_most=25)
 
 
 def large(settings: Settings) -> Iterator[Row]:

@@ -49,20 +49,17 @@ def permanent_rows(settings: Settings) -> Iterator[Row]:
             f"{found[0].steps:,} proposals, set-up included",
             at_most=FEW_SECONDS,
         )
-    overtaken = None
-    for n in range(12, settings.pick(27, 21, 15)):
+    for n in range(12, settings.pick(27, 21, 15), 2):
         matrix = zeros_and_ones(n, 0.7)
-        exact, ours = race(lambda m=matrix: ryser(m), lambda m=matrix: permanent(m), rounds=3)
-        overtaken = None if ours > exact else overtaken or n
-        if n % 2 == 0:
-            yield Row(
-                f"Permanent to 10%, n = {n}, density 0.7",
-                exact / ours,
-                "x Ryser in NumPy",
-                f"{1e3 * ours:.1f} ms against {1e3 * exact:.1f} ms; "
-                f"error {permanent(matrix).value / ryser(matrix) - 1:+.1%}",
-            )
-    yield Row("Faster than Ryser's formula from n =", overtaken, "", "10% against exact")
+        exact, ours = race(lambda m=matrix: ryser(m), lambda m=matrix: permanent(m), rounds=5)
+        found = permanent(matrix)
+        yield Row(
+            f"Permanent to 10%, n = {n}, density 0.7",
+            exact / ours,
+            "x Ryser in NumPy",
+            f"{1e3 * ours:.1f} ms with set-up, against {1e3 * exact:.1f} ms; {found.kind}, "
+            f"error {found.value / ryser(matrix) - 1:+.1%}",
+        )
 
 
 def dnf_rows(settings: Settings) -> Iterator[Row]:

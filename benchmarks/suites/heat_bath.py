@@ -7,7 +7,7 @@ import numpy as np
 
 import ftps
 from benchmarks import memory, rivals
-from benchmarks.measure import Row, Settings, race
+from benchmarks.measure import DATA, Row, Settings, race
 from ftps._core import Span
 from ftps._runtime import instruction_sets
 
@@ -94,12 +94,9 @@ def large(settings: Settings) -> Iterator[Row]:
     calls = [
         partial(lattice((side, side)).run, count, rng=1) for side, count in ((256, 256), (4096, 1))
     ]
-    small, big = (
-        1e9 * seconds / (run.steps.mean() * run.samples.size)
-        for seconds, run in zip(race(*calls, rounds=7), (call() for call in calls), strict=True)
-    )
-    name = "Cost of a site's sweep at 4096x4096"
-    yield Row(name, big / small, "x 256x256", f"{big:.3f} ns against {small:.3f}", at_most=1.5)
+    small, big = (1e9 * seconds / 4096**2 for seconds in race(*calls, rounds=7))
+    name = "Cost of a site's draw at 4096x4096"
+    yield Row(name, big / small, "x 256x256", f"{big:.1f} ns against {small:.1f}", at_most=1.15)
     if not memory.AVAILABLE:
         return
     for beta in (0.3, 0.4):
@@ -121,6 +118,27 @@ def large(settings: Settings) -> Iterator[Row]:
         yield Row(name, seconds, "s", f"{size / 3 / nodes:.0f} bytes an edge at peak")
 
 
+def images(settings: Settings) -> Iterator[Row]:
+    for file, coupling in (
+        ("denoise_horse", None),
+        ("segment_coins", None),
+        *(() if settings.quick else (("denoise_horse", 1.25), ("segment_coins", 1.0))),
+    ):
+        name = f"img_{file}" + (f" with a coupling of {coupling}" if coupling else "")
+        if not (path := DATA / f"models/img_{file}.npz").exists():
+            yield Row(name, None, "", f"../shared/data/models/{path.name} is absent")
+            continue
+        with np.load(path) as data:
+            arguments = data["edges"], coupling or data["weights"], data["field"]
+        build, count = partial(ftps.Ising.from_edges, *arguments), settings.pick(10, 5, 1)
+        model = build()
+        built, draws = race(build, partial(model.sample, count), rounds=settings.pick(5, 3, 1))
+        steps = model.run(count, rng=1).steps.mean()
+        detail = f"set-up {built * 1e3:.0f} ms; a draw is worth {steps:,.0f} sweeps"
+        yield Row(f"{name}: build and one draw", (built + draws / count) * 1e3, "ms", detail)
+
+
 def rows(settings: Settings) -> Iterator[Row]:
-    for section in (against_metropolis, against_our_own_sweep, depression_network, threads, large):
+    sections = against_metropolis, against_our_own_sweep, images, depression_network, threads, large
+    for section in sections:
         yield from section(settings)

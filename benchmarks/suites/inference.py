@@ -78,7 +78,14 @@ def conditioning(rounds: int) -> Row:
         repeated(lambda: model.sample(rng=rng), times),
         rounds=rounds,
     )
-    return Row(name, ours / built, "draws from a built model", f"{ours / times * 1e6:.0f} us")
+    detail = f"{ours / times * 1e6:.0f} us"
+    return Row(name, ours / built, "draws from a built model", detail, at_most=3)
+
+
+def tiny_imputation(rounds: int) -> Row:
+    model, row = ftps.Ising(0.2 - 0.2 * np.eye(10)), np.array([1, np.nan] * 5)
+    (seconds,) = race(repeated(lambda: model.impute(row), 20), rounds=rounds)
+    return Row("Ten dense nodes: one call of impute", seconds / 20 * 1e3, "ms", at_most=0.3)
 
 
 def rows(settings: Settings) -> Iterator[Row]:
@@ -90,5 +97,6 @@ def rows(settings: Settings) -> Iterator[Row]:
     yield dense(rounds)
     count = settings.pick(20_000, 20_000, 20)
     yield imputation("models/psy_epi57.npz", count, rounds, at_most=5)
-    yield imputation("bif/hepar2.bif.gz", count, rounds)
+    yield imputation("bif/hepar2.bif.gz", count, rounds, at_most=15)
+    yield tiny_imputation(rounds)
     yield conditioning(rounds)

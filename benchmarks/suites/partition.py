@@ -32,10 +32,11 @@ def dense_moments(size: int, settings: Settings) -> Row:
         return states.T * (weights / weights.sum()) @ states
 
     ours, theirs = race(
-        lambda: ftps.Ising(matrix).second_moments(), by_numpy, rounds=1 if settings.quick else 9
+        lambda: ftps.Ising(matrix).second_moments(), by_numpy, rounds=1 if settings.quick else 21
     )
     detail = f"{ours * 1e3:.2f} ms, with the model's set-up; NumPy {theirs * 1e3:.2f}"
-    return Row(f"Second moments of {size} dense nodes", theirs / ours, "x NumPy's speed", detail)
+    name = f"Second moments of {size} dense nodes"
+    return Row(name, theirs / ours, "x NumPy's speed", detail, at_least=1)
 
 
 def sparse_moments(settings: Settings) -> Row:

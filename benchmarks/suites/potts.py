@@ -65,7 +65,9 @@ def lake_menteith(settings: Settings) -> Iterator[Row]:
     name = "Lake Menteith, six classes: one exact posterior draw"
     yield Row(name, draws / sweeps, "NumPy Gibbs sweeps", detail, at_most=5)
     name = "The same, building the model for that one draw"
-    yield Row(name, fresh / sweeps * count, "NumPy Gibbs sweeps", f"{fresh * 1e3:.0f} ms")
+    yield Row(
+        name, fresh / sweeps * count, "NumPy Gibbs sweeps", f"{fresh * 1e3:.0f} ms", at_most=8
+    )
 
 
 def large_image(settings: Settings) -> Iterator[Row]:

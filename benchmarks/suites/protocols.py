@@ -56,7 +56,7 @@ def rejection(rounds: int) -> Iterator[Row]:
             "x",
             f"a million draws at acceptance 0.3 in {ours * 1e3:.0f} ms; the loop is the faster of "
             "small batches and one large one",
-            at_most=2,
+            at_most=1.1,
         )
 
 
@@ -99,6 +99,7 @@ def matrices(rounds: int, cases: list[tuple[int, int]]) -> Iterator[Row]:
             ours / solving,
             "x",
             f"{size:,} draws, set-up included, against numpy.linalg.solve and Generator.choice",
+            at_most=4,
         )
 
 

@@ -105,7 +105,7 @@ def boltzmann_machine(settings: Settings) -> Iterator[Row]:
     first, second = race(ours, by_hand, rounds=1 if settings.quick else 3)
     detail = f"{first:.2f} s against {second:.2f}; they differ by {abs(found[0] - found[1]):.0e}"
     name = f"Exact log Z of a 784x{hidden} Boltzmann machine, set-up included"
-    yield Row(name, second / first, "x NumPy's sum over the hidden states", detail)
+    yield Row(name, second / first, "x NumPy's sum over the hidden states", detail, at_least=2)
 
 
 def forward_draws(factors: list[tuple[list[str], Any]], count: int) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ftps._graphs.layout import (
     numbered_place,
     weighted,
 )
-from ftps._graphs.traversal import distinct_pairs
+from ftps._graphs.traversal import are_lattice_bonds
 from ftps._runtime import validate
 
 
@@ -231,6 +231,6 @@ def recognised(graph: Graph) -> Grid | None:
         sides = [further // stride for stride, further in pairwise([*strides, graph.size])]
         grid = Grid.of(tuple(reversed(sides)), periodic, graph.weights[0])
         fits = grid.size == graph.size and grid.edge_count == graph.edge_count
-        if fits and np.array_equal(distinct_pairs(grid.size, *grid.edges().T)[0], graph.edges):
+        if fits and are_lattice_bonds(graph.edges, np.array(grid.sides, np.int64), periodic):
             return grid
     return None

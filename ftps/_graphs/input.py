@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ftps._graphs.labels import is_a, is_unnamed
 from ftps._graphs.layout import Graph, check_edge_count, check_node_count
-from ftps._graphs.traversal import distinct_pairs
+from ftps._graphs.traversal import distinct_pairs, group_sums
 from ftps._runtime import validate
 from ftps._runtime.arrays import plain_edges
 
@@ -183,11 +183,14 @@ def simplified(graph: Graph, name: str) -> Graph:
 
 def _exact_sums(groups: NDArray[Any], terms: NDArray[np.float64], size: int) -> NDArray[np.float64]:
     """The sum of each group's terms, rounded only once where they nearly cancel."""
-    sums = np.asarray(np.bincount(groups, terms, size), np.float64)
-    if len(terms) > size + 1:  # a sum of two is rounded only once
+    sums, crowded = group_sums(groups, terms, size)
+    if crowded:  # a sum of two is rounded only once
+        is_chosen = np.zeros(size, bool)
+        is_chosen[crowded] = True
+        chosen = np.flatnonzero(is_chosen[groups])
         with np.errstate(invalid="ignore"):
-            cancels = 1024 * np.abs(sums) < np.bincount(groups, np.abs(terms), size)
-        chosen = np.flatnonzero((cancels & (np.bincount(groups, minlength=size) > 2))[groups])
+            sizes = np.bincount(groups[chosen], np.abs(terms[chosen]))[groups[chosen]]
+            chosen = chosen[1024 * np.abs(sums[groups[chosen]]) < sizes]
         parts: dict[int, list[float]] = {}
         for group, term in zip(groups[chosen].tolist(), terms[chosen].tolist(), strict=True):
             parts.setdefault(group, []).append(term)

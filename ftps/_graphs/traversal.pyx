@@ -14,6 +14,8 @@ import numpy as np
 cdef enum:
     LOOKAHEAD = 8  # edges
     SORTED_BITS = 18  # log2 of the pairs in a typical bucket, which is then sorted in the cache
+    MOST_COUNTED = 1 << 19  # nodes, past which their scattered pairs would miss the cache
+    FEW_PAIRS = 4  # a node
 
 
 def adjacency(int64_t size, const int32_t[:, ::1] edges):
@@ -49,12 +51,48 @@ cdef inline uint64_t pair_key(int32_t a, int32_t b, int bits) noexcept nogil:
     return <uint64_t>min(a, b) << bits | max(a, b)
 
 
+cdef _counted_pairs(int64_t size, const int32_t[:] first, const int32_t[:] second):
+    """As `distinct_pairs`, by insertion. Returns None if a pair repeats, or a node has many."""
+    cdef int64_t index, place, count = first.shape[0]
+    if count > FEW_PAIRS * size:
+        return None
+    cdef int32_t[::1] starts = np.zeros(size + 1, np.int32), which = np.empty(count, np.int32)
+    cdef int32_t[:, ::1] pairs = np.zeros((count, 2), np.int32)  # a second node of 0 marks room
+    cdef int32_t low, high
+    for index in range(count):
+        starts[min(first[index], second[index]) + 1] += 1
+    for index in range(size):
+        if starts[index + 1] > 4 * FEW_PAIRS:
+            return None
+        starts[index + 1] += starts[index]
+    for index in range(count):
+        low, high = min(first[index], second[index]), max(first[index], second[index])
+        place = starts[low]
+        while pairs[place, 1]:
+            if pairs[place, 1] == high:
+                return None
+            pairs[place, 1], high = min(pairs[place, 1], high), max(pairs[place, 1], high)
+            place += 1
+        pairs[place, 0], pairs[place, 1] = low, high
+        if not high:
+            return None
+    for index in range(count):
+        place, high = starts[min(first[index], second[index])], max(first[index], second[index])
+        while pairs[place, 1] != high:
+            place += 1
+        which[index] = place
+    return np.asarray(pairs), np.asarray(which)
+
+
 def distinct_pairs(int64_t size, const int32_t[:] first, const int32_t[:] second):
     """The distinct unordered pairs, sorted, with shape (pairs, 2); and which each given pair is.
 
     NumPy sorts plain words far faster than it sorts indices, so each pair and its index share one.
     The pair's leading bits, for which there may be no room, first pick a bucket.
     """
+    counted = _counted_pairs(size, first, second) if size <= MOST_COUNTED else None
+    if counted is not None:
+        return counted
     cdef int64_t index, bucket, count = first.shape[0], found = -1
     cdef int bits = int(size - 1).bit_length(), index_bits = int(count).bit_length()
     cdef int low_bits = min(64 - index_bits, 2 * bits - max(index_bits - SORTED_BITS, 0))
@@ -95,6 +133,43 @@ def distinct_pairs(int64_t size, const int32_t[:] first, const int32_t[:] second
                 which[words[index] & own_index] = found
     distinct = np.asarray(pairs)[: found + 1]
     return distinct.copy() if 10 * found < 9 * count else distinct, np.asarray(which)
+
+
+def group_sums(const int32_t[::1] groups, const double[:] terms, int64_t size):
+    """Each group's sum, and a list of the groups that have more than two terms."""
+    cdef double[::1] sums = np.zeros(size)
+    cdef uint8_t[::1] counts = np.zeros(size, np.uint8)
+    cdef int64_t index, last = groups.shape[0] - 1
+    cdef list crowded = []
+    for index in range(last + 1):
+        prefetch(&sums[groups[min(index + 4 * LOOKAHEAD, last)]])
+        sums[groups[index]] += terms[index]
+        counts[groups[index]] += counts[groups[index]] < 4
+        if counts[groups[index]] == 3:
+            crowded.append(groups[index])
+    return np.asarray(sums), crowded
+
+
+def are_lattice_bonds(const int32_t[:, ::1] edges, const int64_t[::1] sides, bint wraps):
+    """Whether the edges are a lattice's, as `distinct_pairs` would list them."""
+    cdef int64_t site = 0, edge = 0, stride, further, last = sides.shape[0] - 1
+    cdef int64_t[::1] at = np.zeros(last + 1, np.int64)
+    cdef int axis, end
+    while at[0] < sides[0]:
+        stride = 1
+        for axis in range(last, -1, -1):
+            for end in range(2):
+                if (wraps and at[axis] == 0) if end else at[axis] < sides[axis] - 1:
+                    further = site + stride * (sides[axis] - 1 if end else 1)
+                    if edge == len(edges) or edges[edge, 0] != site or edges[edge, 1] != further:
+                        return False
+                    edge += 1
+            stride *= sides[axis]
+        axis, site = last, site + 1
+        while axis and at[axis] == sides[axis] - 1:
+            at[axis], axis = 0, axis - 1
+        at[axis] += 1
+    return edge == len(edges)
 
 
 def local_fields(

@@ -97,6 +97,23 @@ class Waits(Protocol):
     def run(self) -> Callable[..., Run]: ...
 
 
+def exactly(
+    sampler: Waits,
+    log_value: float,
+    rel_error: float,
+    confidence: float,
+    rng: Any,
+    workers: int | Executor,
+    max_steps: int | None,
+    timeout: float | None,
+    progress: bool = False,
+) -> Estimate:
+    """Return an exact value, having checked the arguments that an estimate would have used."""
+    checked_accuracy(rel_error, confidence)
+    sampler.run(0, rng=0, workers=workers, max_steps=max_steps, timeout=timeout)
+    return estimate_at(log_value, "exact")
+
+
 def estimate(
     waits: Sequence[Waits],
     log_scale: float,
@@ -113,9 +130,9 @@ def estimate(
     start = time.monotonic()
     rel_error, confidence = checked_accuracy(rel_error, confidence)
     successes = successes_needed(rel_error, confidence, len(waits))
-    waits[0].run(0, rng=0, workers=workers, max_steps=max_steps, timeout=timeout)  # checks them
+    scale = exactly(waits[0], log_scale, rel_error, confidence, rng, workers, max_steps, timeout)
     if log_scale == -math.inf:
-        return estimate_at(log_scale, "exact")
+        return scale
     key = key_from(rng)
 
     per_call = int(min(most_per_call, _SUCCESSES_PER_CALL))

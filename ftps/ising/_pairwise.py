@@ -183,9 +183,11 @@ class PairwiseModel(DiscreteModel[_S]):
         [-1, -1, -1]
         """
         states: dict[int, int] = {}
-        seen: dict[Any, int] = {}
+        seen = {value: state for state, value in enumerate(np.array(self._values[:2]).tolist())}
+        numbered = len(self.labels) if self.labels == range(len(self.labels)) else 0
         for node, value in pairs_of(fixed, "{node: value}"):
-            place = self._place(node, "given")
+            is_plain = type(node) is int and 0 <= node < numbered
+            place = node if is_plain else self._place(node, "given")
             if isinstance(value, np.ndarray) and not value.ndim:
                 value = value.item()
             is_number = isinstance(value, _NUMBERS)

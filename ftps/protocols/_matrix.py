@@ -1,5 +1,6 @@
 """A transition matrix, checked and laid out for the compiled kernel."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from ftps._core import Span
 from ftps._runtime import validate
+from ftps.protocols._matrix_cells import Cells, column_floors
 from ftps.protocols._matrix_kernel import Walkers
 from ftps.protocols._schedules import Blocks
 from ftps.protocols._values import brief
@@ -14,17 +16,13 @@ from ftps.protocols._values import brief
 # Wide enough for a matrix that was normalised in single precision.
 _ROW_SUM_TOLERANCE = 1e-6
 _DIAGONAL_TOLERANCE = 1e-12
-# Every row stays put this much more often, which leaves room for rounding and keeps the law.
-_SPARE = 2.0**-20
 _CLASSES_NAMED = 5
+_MOST_RENEWAL_SWEEPS = 8  # on average, past which following every state is likely to be quicker
+_MOST_RENEWAL = 0.9  # so that what is left of each row keeps its precision
 
 
 class MatrixChain:
-    """The chain's one closed class, with each row as cells of the integers below 2^bits.
-
-    An entry p has floor(p 2^bits) whole cells and a last one, which counts with the chance of the
-    remaining fraction. So no entry is lost to rounding, however small.
-    """
+    """A chain that is known to have one stationary law."""
 
     method = "matrix"
     event = ((), np.dtype(np.int64))
@@ -32,45 +30,38 @@ class MatrixChain:
 
     def __init__(self, matrix: Any, bits: int = 63) -> None:
         rows = _stochastic(matrix)
-        self._states = _closed_class(rows)
-        rows = _hastened(rows[self._states][:, self._states])
-        rows.sort_indices()
-        widths = np.diff(rows.indptr)
-        scaled = rows.data * (2.0**bits * (1 - _SPARE) - widths.max())
-        whole = np.floor(scaled)
-        # The running sum wraps around, but differences within a row do not.
-        running = np.cumsum(whole.astype(np.uint64) + np.uint64(1))
-        before = np.concatenate([np.zeros(1, np.uint64), running])[rows.indptr[:-1]]
-        self._starts = rows.indptr.astype(np.int64)
-        self._targets = rows.indices.astype(np.int64)
-        self._ends = running - np.repeat(before, widths)
-        self._fractions = scaled - whole
-        self._bits = bits
-        self._guide = self._guide_table(widths)
+        floors, self._bits = column_floors(*_arrays(rows)), bits
+        self._floors: NDArray[np.float64] | None = None
+        if floors.sum() * len(floors) * _MOST_RENEWAL_SWEEPS >= 1:
+            self._floors = floors * min(_MOST_RENEWAL / floors.sum(), 1)
+            self._states = np.arange(len(floors), dtype=np.int64)
+        else:
+            self._states = _closed_class(rows)
+            rows = _hastened(rows[self._states][:, self._states])
+            rows.sort_indices()
+        self._rows = _arrays(rows)
 
-    def _guide_table(self, widths: NDArray[Any]) -> NDArray[np.int64]:
-        """A row of w entries is cut into w equal parts; this is the first entry that meets each."""
-        leading_bits = (self._ends - np.uint64(1)) << np.uint64(64 - self._bits) >> np.uint64(32)
-        parts = leading_bits * np.repeat(widths, widths).astype(np.uint64) >> np.uint64(32)
-        last_parts = np.repeat(self._starts[:-1], widths) + parts.astype(np.int64)
-        firsts = np.searchsorted(last_parts, np.arange(len(last_parts)))
-        guide: NDArray[np.int64] = np.minimum(firsts, np.repeat(self._starts[1:] - 1, widths))
-        return guide
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells(*self._rows, self._floors, self._bits)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cells"}
 
     def draw(self, span: Span, out: NDArray[np.int64], blocks: Blocks) -> NDArray[np.int64]:
-        self._walkers(span, span).fill(out, self._states, blocks)
+        Walkers(span, span, self._cells).fill(out, self._states, blocks)
         return out
 
     def meeting_time(self, span: Span, pilot: Span, limit: int) -> int | None:
-        return self._walkers(span, pilot).meeting_time(pilot.first, limit)
+        return Walkers(span, pilot, self._cells).meeting_time(pilot.first, limit)
 
     def sweeps(self, newer: int, last: int) -> int:
         """The cost of a draw whose last block has length `last`: no block is run twice."""
         return newer + last
 
-    def _walkers(self, span: Span, source: Span) -> Walkers:
-        tables = self._starts, self._guide, self._targets, self._ends, self._fractions
-        return Walkers(span, source, *tables, self._bits)
+
+def _arrays(rows: Any) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64]]:
+    return rows.indptr.astype(np.int64), rows.indices.astype(np.int32, copy=False), rows.data
 
 
 def _stochastic(matrix: Any) -> Any:
@@ -84,8 +75,30 @@ def _stochastic(matrix: Any) -> Any:
         raise TypeError(f"P must hold real numbers, got values of type {matrix.dtype}")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ValueError(f"P must be a square matrix with at least one row, got {matrix.shape}")
-    rows = sparse.csr_array(matrix.astype(np.float64))
-    rows.sum_duplicates()
+    size, matrix = matrix.shape[0], matrix.astype(np.float64)
+    if is_sparse or not matrix.all():
+        rows = sparse.csr_array(matrix)
+        rows.sum_duplicates()
+    else:  # far quicker than SciPy's search for the entries
+        columns = np.tile(np.arange(size, dtype=np.int32), size)
+        starts = np.arange(size + 1, dtype=np.int32 if size < 2**15 else np.int64) * size
+        rows = sparse.csr_array((matrix.ravel(), columns, starts), shape=matrix.shape)
+    if rows.nnz and not (rows.data.min() > 0 and rows.data.max() <= 1 + _ROW_SUM_TOLERANCE):
+        _clean_entries(rows)
+    sums = rows.sum(axis=1)
+    wrong = np.flatnonzero(np.abs(sums - 1) > _ROW_SUM_TOLERANCE)
+    if wrong.size:
+        transposed = np.abs(rows.sum(axis=0) - 1).max() <= _ROW_SUM_TOLERANCE
+        raise ValueError(
+            f"each row of P must sum to 1, but row {wrong[0]} sums to {sums[wrong[0]]}"
+            + ("; its columns do, so pass its transpose" if transposed else "")
+        )
+    rows.data /= np.repeat(sums, np.diff(rows.indptr))
+    return rows
+
+
+def _clean_entries(rows: Any) -> None:
+    """Drop the stored zeros, and raise if an entry is no probability."""
     sources = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
     # A diagonal computed as 1 minus the rest of its row may round to just below 0.
     rows.data[(sources == rows.indices) & (rows.data > -_DIAGONAL_TOLERANCE) & (rows.data < 0)] = 0
@@ -96,17 +109,7 @@ def _stochastic(matrix: Any) -> Any:
             f"P must hold probabilities, but P[{sources[at]}, {rows.indices[at]}] is "
             f"{rows.data[at]}"
         )
-    sums = rows.sum(axis=1)
-    wrong = np.flatnonzero(np.abs(sums - 1) > _ROW_SUM_TOLERANCE)
-    if wrong.size:
-        transposed = np.abs(rows.sum(axis=0) - 1).max() <= _ROW_SUM_TOLERANCE
-        raise ValueError(
-            f"each row of P must sum to 1, but row {wrong[0]} sums to {sums[wrong[0]]}"
-            + ("; its columns do, so pass its transpose" if transposed else "")
-        )
-    rows.data /= sums[sources]
     rows.eliminate_zeros()
-    return rows
 
 
 def _closed_class(rows: Any) -> NDArray[np.int64]:

@@ -6,13 +6,18 @@ any two states of a closed class together, periodic or not, so every draw ends.
 
 The map from the start of the newer blocks to time 0 is kept as a table. No block is run twice, and
 blocks that are too short to coalesce alone still do so together.
+
+Where all rows share enough of their mass, a step that uses it renews the chain: it takes every
+state to the same one (Murdoch and Green 1998). Only that walker is followed then, and a sweep is as
+many of its steps as there are states.
 """
 
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from ftps._core cimport Span, finish_draw, spend, stopped, within_budget
-from ftps._streams cimport CLOSE_CALL, MAIN, Stream, chance, next_word, open_stream
+from ftps._streams cimport MAIN, Stream, chance, next_word, open_stream
+from ftps.protocols._matrix_cells cimport Cells, invert
 
 import numpy as np
 
@@ -25,10 +30,7 @@ cdef class Walkers:
     """One walker from each state. `span` controls the run, and `source` holds the key."""
 
     cdef Span span, source
-    cdef const int64_t[::1] starts, guide, targets
-    cdef const uint64_t[::1] ends
-    cdef const double[::1] fractions
-    cdef int shift
+    cdef Cells cells
     cdef int64_t size
 
     cdef int64_t[:, ::1] scratch  # owns the memory of the arrays below
@@ -47,40 +49,39 @@ cdef class Walkers:
     cdef int64_t constant
     cdef int64_t[REMEMBERED_LENGTHS] lengths  # 0 until asked for
 
-    def __init__(
-        self, Span span not None, Span source not None,
-        starts, guide, targets, ends, fractions, int bits,
-    ):
-        self.span, self.source = span, source
-        self.starts, self.guide, self.targets = starts, guide, targets
-        self.ends, self.fractions = ends, fractions
-        self.shift = 64 - bits
-        self.size = self.starts.shape[0] - 1
+    def __init__(self, Span span not None, Span source not None, Cells cells not None):
+        self.span, self.source, self.cells, self.size = span, source, cells, cells.size
         self.scratch = np.zeros((6, self.size), np.int64)
         self.origin, self.position = &self.scratch[0, 0], &self.scratch[1, 0]
         self.visited, self.visitor = &self.scratch[2, 0], &self.scratch[3, 0]
         self.outcome, self.spare = &self.scratch[4, 0], &self.scratch[5, 0]
 
-    cdef inline int64_t invert(
-        self, int64_t state, uint64_t cell, uint64_t draw, uint64_t time
+    cdef inline int64_t move(
+        self, int64_t state, uint64_t word, uint64_t draw, uint64_t time
     ) noexcept nogil:
-        """The state that `cell` stands for in the row of `state`."""
-        # An entry owns the cells from the one before's end to its own, and the last of them only
-        # with the chance in `fractions`. What no entry owns stays put. To start the search, the
-        # cell's leading 32 bits, times the row's length, pick an equal part of the row in `guide`.
-        cdef int64_t first = self.starts[state], last = self.starts[state + 1] - 1
-        cdef uint64_t part = (cell << self.shift >> 32) * <uint64_t>(last - first + 1) >> 32
-        cdef int64_t entry = self.guide[first + <int64_t>part]
+        """Return where a uniform word takes a state. What no entry owns stays put."""
+        cdef int64_t target = invert(self.cells, state, word, self.source.key, draw, time)
+        return state if target < 0 else target
+
+    cdef int64_t follow_renewal(self, uint64_t draw, int64_t limit, int64_t* state) noexcept nogil:
+        """Set the state at time 0. Returns the sweeps since a renewal, or stops once past `limit`.
+
+        The steps since then are alike and their number is geometric, so they are made as counted.
+        """
         cdef Stream stream
-        while self.ends[entry] <= cell and entry < last:
-            entry += 1
-        if cell + 1 < self.ends[entry]:
-            return self.targets[entry]
-        if cell + 1 == self.ends[entry]:
-            open_stream(&stream, self.source.key, draw, time, state, CLOSE_CALL)
-            if chance(&stream, self.fractions[entry]):
-                return self.targets[entry]
-        return state
+        cdef int64_t row = self.size, sweeps = 1, left = self.size, words = 0
+        cdef double renewal = self.cells.renewal
+        open_stream(&stream, self.source.key, draw, 0, 0, MAIN)
+        while sweeps <= limit and spend(self.span, 50):
+            words += 1
+            state[0] = invert(self.cells, row, next_word(&stream), self.source.key, draw, words)
+            if state[0] >= 0:
+                if chance(&stream, renewal):
+                    break
+                row, left = state[0], left - 1
+                if left == 0:
+                    sweeps, left = sweeps + 1, self.size
+        return sweeps
 
     cdef inline void scatter(self) noexcept nogil:
         cdef int64_t state
@@ -94,7 +95,7 @@ cdef class Walkers:
         cdef int64_t walker = 0, state, start
         cdef uint64_t word
         open_stream(&stream, self.source.key, draw, time, 0, MAIN)
-        cdef uint64_t shared = next_word(&stream) >> self.shift
+        cdef uint64_t shared = next_word(&stream)
         # Two bits are not both 0 in three sweeps of four.
         cdef bint together = (next_word(&stream) >> 62) != 0
         self.clock += 1
@@ -105,12 +106,12 @@ cdef class Walkers:
                 return False
             state, start = self.position[walker], self.origin[walker]
             if together:
-                state = self.invert(state, shared, draw, time)
+                state = self.move(state, shared, draw, time)
             else:
                 open_stream(&stream, self.source.key, draw, time, state + 1, MAIN)
                 word = next_word(&stream)
                 if word & 1:
-                    state = self.invert(state, word >> self.shift, draw, time)
+                    state = self.move(state, word, draw, time)
             if self.visited[state] != self.clock:
                 self.visited[state], self.visitor[state] = self.clock, start
                 self.position[walker] = state
@@ -169,17 +170,35 @@ cdef class Walkers:
                 return 0
             depth += 1
 
+    cdef int draw_renewed(self, int64_t* out) except -1 nogil:
+        cdef int64_t end = 0, depth = -1, done = self.span.done
+        cdef uint64_t draw = self.span.first + done
+        cdef int64_t sweeps = self.follow_renewal(draw, self.span.max_steps, out + done)
+        while end < sweeps:
+            depth += 1
+            end += self.block_length(depth)
+        if not stopped(self.span) and within_budget(self.span, end):
+            finish_draw(self.span, end, depth)
+        return 0
+
     def fill(self, int64_t[::1] out, const int64_t[::1] labels, blocks):
         """Make the span's draws, writing the label of each state."""
         self.blocks = blocks
         self.constant = blocks.length(0) if blocks.constant else 0
         with nogil:
             while self.span.done < self.span.count and not stopped(self.span):
-                self.draw_one(&out[0], &labels[0])
+                if self.cells.renewal:
+                    self.draw_renewed(&out[0])
+                else:
+                    self.draw_one(&out[0], &labels[0])
 
     def meeting_time(self, uint64_t draw, int64_t limit):
         """Sweeps until one walker is left, or None if `limit` is not enough."""
-        cdef int64_t sweeps = 0
+        cdef int64_t state, sweeps = 0
+        if self.cells.renewal:
+            with nogil:
+                sweeps = self.follow_renewal(draw, limit, &state)
+            return sweeps if sweeps <= limit and not stopped(self.span) else None
         with nogil:
             self.scatter()
             while sweeps < limit and self.sweep(draw, sweeps):

@@ -9,6 +9,7 @@ from scipy import linalg, sparse, stats
 
 import ftps
 from ftps._runtime.estimate import successes_needed
+from ftps.applications._permutations import permanents
 from ftps.applications._permutations.scaling import h
 from tests.harness import assert_law, assert_rate
 
@@ -60,7 +61,7 @@ def test_scaled_rows_and_columns(extreme):
     run, permanent = assert_draws_follow(sampler, matrix, 50_000)
     assert run.steps.mean() < 10
     found = sampler.permanent(**SURE)
-    assert found.low < permanent < found.high
+    assert found.value == pytest.approx(permanent, rel=1e-12)
 
 
 def test_the_inequality_behind_the_bound():
@@ -95,7 +96,30 @@ def test_the_example():
     assert example["found"].value == pytest.approx(math.factorial(50) / math.e, rel=0.1)
 
 
-def test_coverage():
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 8])
+def test_a_small_permanent_is_exact(size):
+    matrix = np.random.default_rng(size).random((size, size)) ** 8
+    found = ftps.Permutations(matrix).permanent(rel_error=0.5)
+    assert (found.kind, found.steps) == ("exact", 0)
+    assert found.value == pytest.approx(enumerate_weights(matrix)[1].sum(), rel=1e-13)
+
+
+def test_a_permanent_is_summed_where_that_is_cheaper():
+    def found(matrix, rel_error):
+        return ftps.Permutations(matrix).permanent(rel_error=rel_error, rng=1)
+
+    assert found(1 - np.eye(18), 0.5).value == pytest.approx(math.factorial(18) / math.e, rel=1e-13)
+    assert found(1 - np.eye(22), 0.2).kind == "guaranteed"
+    fine = found(1 - np.eye(22), 0.001)
+    assert fine.value == pytest.approx(math.factorial(22) / math.e, rel=1e-13)
+    # Proposals are seldom accepted in a band, whose permanent is a Fibonacci number.
+    band = np.eye(22) + np.eye(22, k=1) + np.eye(22, k=-1)
+    assert found(band, 0.2).value == pytest.approx(28657, rel=1e-13)
+
+
+def test_coverage(monkeypatch):
+    monkeypatch.setattr(permanents, "_ALWAYS_SUMMED", 0)
+    monkeypatch.setattr(permanents, "_MOST_SUMMED", 0)
     sampler, rng = ftps.Permutations(np.ones((5, 5))), np.random.default_rng(1)
     found = [sampler.permanent(rel_error=0.1, confidence=0.6, rng=rng) for _ in range(600)]
     covered = sum(each.low <= 120 <= each.high for each in found)
@@ -141,7 +165,7 @@ def test_many_blocks_cost_what_one_does():
 
 
 def test_the_permanent_of_small_and_large_blocks():
-    sizes = [1, 2, 5, 12, 12, 13, 14, 15]
+    sizes = [1, 2, 5, 12, 12, 18, 25, 26]
     matrix = shuffled_blocks([np.full((size, size), 10.0**-size) for size in sizes])[0]
     truth = sum(math.lgamma(size + 1) - size**2 * math.log(10) for size in sizes)
     assert ftps.Permutations(matrix).permanent(**SURE).log_value == pytest.approx(truth, abs=0.052)

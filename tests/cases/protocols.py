@@ -54,6 +54,7 @@ CASES = {
     "monotone": lambda: ftps.CFTP.monotone(refresh_one, np.zeros(2), np.ones(2), schedule=3),
     "bounding": lambda: ftps.CFTP.bounding(walk, walk_interval, (0, 2), only_point),
     "matrix": lambda: ftps.CFTP.from_matrix(RING),
+    "matrix with renewals": lambda: ftps.CFTP.from_matrix([[0.9, 0.1], [0.2, 0.8]]),
     "matrix, tuned": lambda: ftps.CFTP.from_matrix(RING, schedule="tuned"),
 }
 ENDLESS = {

@@ -265,3 +265,13 @@ def test_budgets_keep_the_finished_rows():
         partial = caught.value.partial.samples
         np.testing.assert_array_equal(partial, draws[: len(partial)])
     np.testing.assert_array_equal(model.impute(rows, rng=caught.value.rng), draws)
+
+
+def test_a_row_too_unlikely_for_plain_products_keeps_its_law():
+    # Each of four observed children has a chance of about 1e-100, and doubles the odds of state 1.
+    table = np.array([[1, 1e-100], [1, 2e-100]])
+    model = ftps.FactorGraph([2] * 5, [((0, child), table) for child in range(1, 5)])
+    rows = np.tile([[np.nan, 1, 1, 1, 1], [np.nan, 1, 0, 0, 0]], (30_000, 1))
+    found = model.impute(rows, rng=1)[:, 0]
+    assert_law(found[::2], np.array([1, 16]) / 17)
+    assert_law(found[1::2], np.array([1, 2]) / 3)

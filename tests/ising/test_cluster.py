@@ -296,7 +296,7 @@ def test_the_first_draw_of_a_large_critical_model_gets_a_long_enough_block(shape
     typical = np.median([pilots.meeting_time(group, 1000) for group in range(5)])
 
     def watched(span):
-        return mock.Mock(wraps=chains(span), fill=lambda out, length: lengths.append(length))
+        return mock.Mock(wraps=chains(span), fill=lambda out, length, *_: lengths.append(length))
 
     engine.chains = watched
     engine.fill(Span((1, 2), 0, 1), np.empty((1, *shape), np.int8))

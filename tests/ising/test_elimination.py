@@ -88,3 +88,17 @@ def test_wide_models_are_refused_before_allocating():
         eliminated(1 - np.eye(40))
     with pytest.raises(ValueError, match=r"width.*1 GiB"):
         ftps.Ising.lattice((200, 200), beta=0.1, field=1).log_partition()
+
+
+@pytest.mark.parametrize("scale", [0.3, 15, 200])
+@pytest.mark.parametrize("q", [2, 3])
+def test_log_z_of_stars_at_any_strength(q, scale):
+    hidden, rng = 13 if q == 2 else 8, np.random.default_rng(0)
+    weights, field = rng.normal(0, scale, (30, hidden)), rng.normal(size=(30 + hidden, q))
+    weights[3, 2:5] = 0
+    edges = np.argwhere(np.ones_like(weights)) + np.array([0, 30])
+    model = ftps.Potts.from_edges(edges, weights.ravel(), field=field, q=q)
+    states = np.indices([q] * hidden).reshape(hidden, -1).T
+    logs = np.stack([(states == c) @ weights.T + field[:30, c] for c in range(q)])
+    logs = np.logaddexp.reduce(logs).sum(axis=1) + field[30 + np.arange(hidden), states].sum(axis=1)
+    assert model.log_partition() == pytest.approx(np.logaddexp.reduce(logs), rel=1e-13)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
+import ftps
 from ftps import Ising
 from ftps._discrete.methods.limits import Limits
 from tests.ising import exact
@@ -78,3 +79,16 @@ def test_refusals():
         Ising.lattice((64, 64), beta=0.1).second_moments()
     with pytest.raises((ValueError, MemoryError), match="second moments for 1,000,000 nodes"):
         Ising.lattice((1000, 1000), beta=1, coupling=0).second_moments()
+
+
+@pytest.mark.parametrize("values", [(-1, 1), (0, 1), (2.0, 2.5)])
+@pytest.mark.parametrize("size", [1, 2, 10, 11, 14])
+def test_listed_moments_against_numpy(size, values):
+    rng = np.random.default_rng(size)
+    upper, field = np.triu(rng.normal(0, 2, (size, size)), 1), rng.normal(0, 30, size)
+    field[::2] = 0
+    states = np.take(values, (np.arange(2**size)[:, None] >> np.arange(size)) & 1)
+    logs = (states @ upper * states).sum(axis=1) + states @ field
+    weights = np.exp(logs - logs.max())
+    found = ftps.Ising(upper + upper.T, field, values=values).second_moments()
+    np.testing.assert_allclose(found, states.T * (weights / weights.sum()) @ states, 1e-9, 1e-13)

@@ -185,7 +185,7 @@ def test_no_pilot_runs_where_a_rule_decides(build, monkeypatch):
     monkeypatch.setattr(chains.Pilot, "run", None)
     monkeypatch.setattr(chains.ChainEngine, "_measure", None)
     engine = build()._engine
-    assert engine.pilot_sweeps is None
+    assert engine.pilot is None
 
 
 def test_a_few_plain_draws_need_no_pilot_and_steps_never_depend_on_them():

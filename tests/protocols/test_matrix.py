@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 from scipy import linalg, sparse
 
 from ftps import CFTP
+from ftps.protocols import _matrix
 from ftps.protocols._matrix import MatrixChain
 from tests.harness import assert_law
 
@@ -32,19 +33,27 @@ CHAINS = {
     "absorbing": [[0.5, 0.5], [0, 1]],
     "one state": [[1]],
     "sticky": [[0.97, 0.01, 0.02], [0.1, 0.9, 0], [0, 0.05, 0.95]],
+    "equal rows": [[0.2, 0.8], [0.2, 0.8]],
+    "renewed through one state": [[0.3, 0.7, 0], [0.2, 0, 0.8], [0.9, 0.05, 0.05]],
     "dense": random_chain(9, 1.0, 1),
     "sparse": random_chain(12, 0.2, 2),
 }
 
 
+@pytest.fixture(params=["renewals where they pay", "every state followed"])
+def either_way(request, monkeypatch):
+    if request.param == "every state followed":
+        monkeypatch.setattr(_matrix, "_MOST_RENEWAL_SWEEPS", 0)
+
+
 @pytest.mark.parametrize("name", CHAINS)
-def test_law(name):
+def test_law(name, either_way):
     size = 10**6 if name == "two states" else 40_000
     assert_law(CFTP.from_matrix(CHAINS[name]).sample(size, rng=1), stationary(CHAINS[name]))
 
 
 @pytest.mark.parametrize("schedule", ["tuned", 1, 5, lambda depth: 1 + depth % 2])
-@pytest.mark.parametrize("name", ["cycle", "sparse"])
+@pytest.mark.parametrize("name", ["cycle", "sparse", "dense"])
 def test_every_schedule_ends_with_the_same_draws(name, schedule):
     expected = CFTP.from_matrix(CHAINS[name]).sample(1000, rng=1)
     assert_array_equal(
@@ -59,7 +68,13 @@ def test_a_draw_ends_with_the_first_block_that_reaches_far_enough():
     assert_array_equal(run.steps, 2 ** (run.depth + 1) - 1)
 
 
-def test_close_calls_are_settled_in_full():
+def test_the_time_since_a_renewal_is_geometric():
+    # Every row has at least 0.1 in each column, and a sweep is two steps.
+    steps = CFTP.from_matrix([[0.9, 0.1], [0.1, 0.9]], schedule=1).run(100_000, rng=1).steps
+    assert_law(np.minimum(steps, 4) - 1, np.diff([*(1 - 0.64 ** np.arange(4)), 1]))
+
+
+def test_close_calls_are_settled_in_full(either_way):
     # With 16 cells to a row, a large share of the moves falls on a partial cell.
     matrix = [[0.02, 0.95, 0.03], [0.01, 0.3, 0.69], [0.04, 0.9, 0.06]]
     sampler = CFTP._over(MatrixChain(matrix, bits=4), "doubling")

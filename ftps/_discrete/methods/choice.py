@@ -61,14 +61,14 @@ class _Share:
     system: System
     columns: NDArray[np.intp]  # of its nodes, in the model's draws
     places: NDArray[np.intp] | None  # of the same in `system`, if that has other nodes too
-    labels: NDArray[np.intp]  # for each node, its component: by kind, and then from the weakest
-    kinds: NDArray[np.intp]  # for each node; components of one kind may suit one method
+    labels: NDArray[np.int32]  # for each node, its component: by kind, and then from the weakest
+    kinds: NDArray[np.int8]  # for each node; components of one kind may suit one method
 
     @classmethod
     def of(cls, system: System, components: Components) -> "_Share":
         labels, sizes, is_easy, strengths = components
-        kinds = np.where(is_easy, 0, np.log2(sizes).astype(np.intp))
-        ranks = np.argsort(np.lexsort((strengths / sizes, kinds)))
+        kinds = np.where(is_easy, 0, np.log2(sizes).astype(np.int8))
+        ranks = np.argsort(np.lexsort((strengths / sizes, kinds))).astype(np.int32)
         return cls(system, np.arange(len(labels)), None, ranks[labels], kinds[labels])
 
     @property

@@ -20,6 +20,10 @@ class Components(NamedTuple):
     def of(cls, system: System) -> "Components":
         edges, strengths = system.links()
         labels = components(system.extent.nodes, edges)
+        if not labels.any():
+            sizes = np.array([len(labels)])
+            is_easy = (sizes <= SMALL_COMPONENT) | (len(edges) <= sizes)
+            return cls(labels, sizes, is_easy, strengths.sum(keepdims=True))
         sizes, owners = np.bincount(labels), labels[edges[:, 0]]
         is_easy = (sizes <= SMALL_COMPONENT) | (np.bincount(owners, minlength=len(sizes)) <= sizes)
         return cls(labels, sizes, is_easy, np.bincount(owners, strengths, len(sizes)).astype(float))

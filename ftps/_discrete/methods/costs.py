@@ -27,7 +27,7 @@ PFAFFIAN_EDGE = 700  # deciding one edge by Pfaffians, where the matrices are sm
 PFAFFIAN_PRODUCT = 0.3  # one multiplication in their large matrices
 SETUP_ITEM = 150  # taking one node or link through a few NumPy passes
 PYTHON_STEP = 50_000  # the Python around one compiled step of set-up, on a tiny model
-LISTED_STATE = 8  # adding one state to the second moments
+LISTED_STATE = 2  # adding one state to the second moments
 
 # Past these sizes a kernel's tables leave the cache, and memory sets the pace.
 _CACHED_NODES, _CACHED_MEMBERS = 100_000, 50_000

@@ -33,7 +33,7 @@ class Limits:
     row_entries: float = 2**24
     # Free nodes up to which second moments always come from a list of all states, and the most for
     # which they may: 2^30 states take seconds.
-    always_listed: int = 12
+    always_listed: int = 18
     most_listed: int = 30
 
 

@@ -80,10 +80,11 @@ class ColourSystem:
 
         A value is 0 or less. It is -inf where the node is fixed at another colour.
         """
-        field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q))
-        best = field.max(axis=-1) if self.beta > 0 else field.min(axis=-1)
+        # NumPy is far quicker with the colours as the first axis.
+        field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q)).T.copy()
+        best = field.max(axis=0) if self.beta > 0 else field.min(axis=0)
         for colour in range(self.q):
-            penalty = self.beta * (field[..., colour] - best)
+            penalty = self.beta * (field[colour] - best)
             if self.fixed is not None:
                 penalty = np.where(
                     self.fixed < 0, penalty, np.where(self.fixed == colour, 0, -np.inf)

@@ -4,6 +4,8 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from ftps._runtime.integers cimport put
+
 import numpy as np
 
 
@@ -59,3 +61,14 @@ cdef class Screen:
                 for index in range(self.hard.shape[0] * passes[row]):
                     passes[row] &= self._allows(self.hard[index], &rows[row, 0])
         return np.asarray(rows), np.asarray(passes).view(bool)
+
+    def write_codes(self, const int32_t[:, ::1] rows, const uint8_t[::1] wanted, out):
+        """Turn the `wanted` rows of positions back into codes."""
+        cdef uint8_t[:, ::1] raw = out.view(np.uint8)
+        cdef int64_t row, variable, itemsize = out.itemsize
+        cdef int32_t code
+        with nogil:
+            for row in range(rows.shape[0]):
+                for variable in range(rows.shape[1] * wanted[row]):
+                    code = self.codes[self.code_starts[variable] + rows[row, variable]]
+                    put(<char*>&raw[row, 0], variable, code, itemsize)

@@ -219,6 +219,13 @@ class SpinSystem:
         logs, peaks = spin_logs(field, graph.weights, self.beta, *own.values)
         return Factors(scopes, table_starts, logs, self.beta * constant + peaks, codes)
 
+    def tables(self) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+        """Return the edges among free nodes, and the `logs` of `factors`, which cost more."""
+        own = self._from_origin().detached()
+        graph, field = own.layout.listed(), own.field
+        field = field if self.fixed is None else field[self.fixed < 0]
+        return graph.edges, spin_logs(field, graph.weights, self.beta, *own.values)[0]
+
     def leaves(self, scopes: Scopes, most_each: float, most_in_all: float) -> Leaves:
         return Leaves.none(scopes)
 

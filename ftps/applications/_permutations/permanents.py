@@ -3,10 +3,28 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ftps.applications._permutations.scaling import Entries, Indices, Reals
+from ftps.applications._permutations.scaling import Entries, Indices, Reals, Scaled
+from ftps.applications._permutations.subsets import permanents
 
-LARGEST = 12  # rows
-_MOST_SUMS = 2**18  # held at once
+_ALWAYS_SUMMED = 18  # rows, up to which a sum takes less time than any estimate's set-up
+_MOST_SUMMED = 24  # rows, whose sums take 128 MiB
+_SET_COST = 4  # of summing one set of columns, in the entries that a proposal reads in that time
+
+
+def cheaper_to_sum(entries: Entries, scaled: Scaled, successes: int) -> NDArray[np.bool_]:
+    """Return, for each component, whether its sum costs less than so many accepted proposals."""
+    sizes, components = np.bincount(entries.row_components), entries.row_components[entries.rows]
+    if not ((sizes > _ALWAYS_SUMMED) & (sizes <= _MOST_SUMMED)).any():
+        return sizes <= _ALWAYS_SUMMED
+    # Bethe's approximation to the permanent gives the chance that a proposal is accepted.
+    row_sums = np.bincount(entries.rows, scaled.values)
+    rest = np.maximum(1 - scaled.values / row_sums[entries.rows], 1e-300)
+    guess = np.bincount(components, rest * np.log(rest)) + np.log(2 * sizes) / 2
+    guess += np.bincount(entries.row_components, np.log(row_sums)) + scaled.log_scales
+    work = np.bincount(components) + 20 * sizes
+    by_draws = np.maximum(scaled.log_bounds - guess, 0) + np.log(successes * work)
+    is_cheaper = sizes * np.log(2) + np.log(_SET_COST) < by_draws
+    return np.asarray((sizes <= _ALWAYS_SUMMED) | (is_cheaper & (sizes <= _MOST_SUMMED)))
 
 
 def logs(entries: Entries, values: Reals, wanted: NDArray[np.bool_]) -> list[float]:
@@ -18,10 +36,9 @@ def logs(entries: Entries, values: Reals, wanted: NDArray[np.bool_]) -> list[flo
     for size in np.unique(sizes[wanted]).tolist():
         alike = wanted & (sizes == size)
         own = alike[components]
-        stack = np.zeros((size, size, np.count_nonzero(alike)))
-        stack[rows[own], columns[own], (np.cumsum(alike) - 1)[components[own]]] = values[own]
-        for start in range(0, stack.shape[2], _MOST_SUMS >> size):
-            found.extend(np.log(_permanents(stack[..., start : start + (_MOST_SUMS >> size)])))
+        stack = np.zeros((np.count_nonzero(alike), size, size))
+        stack[(np.cumsum(alike) - 1)[components[own]], rows[own], columns[own]] = values[own]
+        found.extend(np.log(permanents(stack)))
     return found
 
 
@@ -31,18 +48,3 @@ def _ranks(components: Indices) -> Indices:
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order)) - np.searchsorted(components[order], components[order])
     return ranks
-
-
-def _permanents(stack: Reals) -> Reals:
-    """Return the permanent of each matrix stack[:, :, k]. Unlike Ryser's sum, nothing cancels."""
-    size, count = len(stack), stack.shape[2]
-    # For each set of columns, the weight of matching the rows so far with it.
-    sums = np.zeros((2**size, count))
-    sums[0] = 1
-    with np.errstate(under="ignore"):
-        for row in stack:
-            before, sums = sums, np.zeros_like(sums)
-            for column, entry in enumerate(row):
-                shape = -1, 2, 2**column, count
-                sums.reshape(shape)[:, 1] += before.reshape(shape)[:, 0] * entry
-    return np.asarray(sums[-1])

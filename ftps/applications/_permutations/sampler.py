@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftps._core import Span
-from ftps._runtime.estimate import Estimate, estimate
+from ftps._runtime.estimate import Estimate, checked_accuracy, estimate, exactly, successes_needed
 from ftps.applications._counting import without_draws
 from ftps.applications._permutations import kernel, permanents, scaling
 from ftps.applications._permutations.scaling import Entries, Reals, Unmatchable, h
@@ -84,7 +84,10 @@ class Permutations(Sampler):
         timeout: float | None = None,
         progress: bool = False,
     ) -> Estimate:
-        """Estimate the permanent, with a guaranteed relative error.
+        """Find the permanent: exactly where that is cheaper, or else to a guaranteed error.
+
+        A matrix of up to 18 rows is always summed exactly, and one of over 24 rows only if it falls
+        into smaller components. The result's ``kind`` says which was done.
 
         Parameters
         ----------
@@ -105,20 +108,20 @@ class Permutations(Sampler):
         --------
         >>> import numpy as np
         >>> import ftps
-        >>> round(ftps.Permutations(np.ones((3, 3))).permanent(rel_error=0.02, rng=1).value)
-        6
+        >>> ftps.Permutations(np.ones((3, 3))).permanent(rel_error=0.02)
+        <Estimate: 6, exact>
         """
         options = rel_error, confidence, rng, workers, max_steps, timeout, progress
         if self._refusal is not None:
-            return estimate([self], -math.inf, *options)
-        sizes = np.diff(self._component_starts)
-        # An estimate's cost grows as the square of its components, so small ones are summed.
-        is_drawn = sizes > permanents.LARGEST
-        is_drawn[sizes.argmax()] = True
+            return exactly(self, -math.inf, *options)
+        successes = successes_needed(*checked_accuracy(rel_error, confidence))
+        is_drawn = ~permanents.cheaper_to_sum(self._entries, self._scaled, successes)
         summed = permanents.logs(self._entries, self._scaled.values, ~is_drawn)
         log_scale = math.fsum(
             [*self._scaled.log_bounds[is_drawn], *self._scaled.log_scales[~is_drawn], *summed]
         )
+        if not is_drawn.any():
+            return exactly(self, log_scale, *options)
         return estimate(
             [self._alone(component) for component in np.flatnonzero(is_drawn).tolist()],
             log_scale,

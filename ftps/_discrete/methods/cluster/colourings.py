@@ -107,7 +107,10 @@ def _ferromagnet(system: SpinSystem) -> tuple[BondModel, NDArray[np.uint8]]:
         return BondModel(size + 1, layout, _log_odds(2 * np.abs(couplings)), 2.0), _flips(
             layout, couplings
         )
-    unit = system.detached().in_unit_spins()
+    own = system.detached()
+    if own.beta > 0:
+        _flips(own.layout, own.layout.weights)  # raises early at an odd cycle
+    unit = own.in_unit_spins()
     graph = _with_ghost(unit.layout.listed(), unit.with_infinities(unit.field))
     flips = ferromagnetic_flips(size + 1, graph.edges, (graph.weights < 0).view(np.uint8))
     if flips is None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ftps._discrete.methods import costs
-from ftps._discrete.methods.chains import ChainEngine, Pilot, most_sweeps
+from ftps._discrete.methods.chains import ChainEngine, Meeting, Pilot, most_sweeps
 from ftps._discrete.methods.cluster.colourings import Colouring, colouring
 from ftps._discrete.methods.contest import Contest, Method, Offer
 from ftps._discrete.methods.interfaces import Engine, Plan
@@ -18,9 +18,9 @@ FIRST_ORDER = (
 _LARGE = "The model is large or near a critical point; workers=2 shares a single draw."
 
 
-def _build(system: System, pilot_sweeps: int | None) -> ChainEngine:
+def _build(system: System, pilot: Meeting | None) -> ChainEngine:
     engine = colouring(system).engine()
-    engine.pilot_sweeps = pilot_sweeps
+    engine.pilot = pilot
     return engine
 
 
@@ -33,7 +33,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
 
     def finish(engine: ChainEngine) -> tuple[Plan, Engine]:
         slow_cause = FIRST_ORDER if found.bonds.q > 2 else _LARGE
-        return Plan("cluster", reason, _build, (engine.pilot_sweeps,), slow_cause), engine
+        return Plan("cluster", reason, _build, (engine.pilot,), slow_cause), engine
 
     guess = _guessed_nanoseconds(found)
     if found.bonds.q <= 2 or contest.asked:  # with two colours the chains always meet soon
@@ -43,8 +43,8 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
     if contest.cost_to_beat <= contest.limits.draws * found.bonds.sweep_nanoseconds:
         return
     engine = found.engine()
-    engine.pilot_sweeps = found.bonds.soon_meeting()
-    if engine.pilot_sweeps or Pilot(engine).run(most_sweeps(engine)):
+    engine.pilot = Meeting(found.bonds.soon_meeting())
+    if engine.pilot.sweeps or Pilot(engine).run(most_sweeps(engine)):
         contest.offer(Offer(engine.draw_nanoseconds(), lambda: finish(engine)))
     else:
         contest.report("the bond chains did not meet in a pilot, as at a first-order transition")

@@ -68,9 +68,8 @@ class BondModel:
             return 0
         small = Grid.of((_QUICK_SIDE, _QUICK_SIDE), grid.wraps)
         engine = replace(self, nodes=small.size, layout=small).engine(colours=2)
-        Pilot(engine).run(_QUICK_SWEEPS)
         growth = math.log(self.edge_count) / math.log(small.edge_count)
-        return math.ceil(growth * (engine.pilot_sweeps or 0))
+        return math.ceil(growth * Pilot(engine).meet(_QUICK_SWEEPS).sweeps)
 
     def engine(self, as_bonds: bool = False, **draws: Any) -> ChainEngine:
         """Return an engine that draws the bonds if `as_bonds`, else as `draws` tells `Bonds`."""

@@ -14,9 +14,13 @@ from ftps._discrete.methods.elimination.schedule import Schedule, Tables
 from ftps._discrete.methods.interfaces import PILOT_KEY
 from ftps._discrete.systems.factors import Factors, Impossible
 from ftps._discrete.systems.precision import check_loss
+from ftps._discrete.systems.spins import SpinSystem
+from ftps._discrete.systems.system import System
+from ftps._runtime.arrays import Summary
 from ftps._runtime.instruction_sets import vector_kernel
 
 _LANES = 256
+_MILD = 100  # an interaction of which all the pairs of a tiny model cannot add up to a huge term
 
 
 def _check_peak(peak: float) -> None:
@@ -31,15 +35,25 @@ def _outlet(factors: Factors, dtype: np.dtype[Any]) -> tuple[Any, Any, Any]:
     return factors.codes[starts[:-1]].astype(dtype), starts, factors.codes
 
 
+def _is_mild(system: SpinSystem) -> bool:
+    return system.largest_interaction < _MILD and Summary(system.layout.weights).is_finite
+
+
 class Enumeration:
     """The engine of a tiny model, which draws from one table of all its states."""
 
     group, threads = 64, 1
 
-    def __init__(self, factors: Factors, dtype: np.dtype[Any]) -> None:
-        self._table = Lookup(factors, _outlet(factors, dtype)[0])
-        self.peak = self._table.peak
-        _check_peak(self.peak)
+    def __init__(self, system: System) -> None:
+        self._system = system
+        # Mild spins cannot be refused, so their table waits for a draw, which may never come.
+        if not (isinstance(system, SpinSystem) and _is_mild(system)):
+            _check_peak(self._table.peak)
+
+    @cached_property
+    def _table(self) -> Lookup:
+        factors = self._system.factors()
+        return Lookup(factors, _outlet(factors, self._system.dtype)[0])
 
     def fill(self, span: Span, out: NDArray[Any]) -> None:
         self._table.fill(span, out)

@@ -29,15 +29,11 @@ from ftps._discrete.systems.spins import SpinSystem, numbered
 from ftps._discrete.systems.system import System
 
 
-def _enumerate(system: System) -> Enumeration:
-    return Enumeration(system.factors(), system.dtype)
-
-
 def _rule(system: System, asked: bool, limits: Limits) -> tuple[Plan, Engine] | None:
     if system.extent.bits > limits.enumerated_bits:
         return None
     reason = "as asked" if asked else "the model is small; one table holds every state"
-    return Plan("elimination", reason, _enumerate, (), SLOW), _enumerate(system)
+    return Plan("elimination", reason, Enumeration, (), SLOW), Enumeration(system)
 
 
 def _trial(system: System, contest: Contest) -> Iterator[float]:

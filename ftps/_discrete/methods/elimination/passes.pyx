@@ -43,6 +43,8 @@ from ftps._runtime import validate
 
 include "ftps/_discrete/methods/elimination/tiles.pxi"
 include "ftps/_discrete/methods/elimination/products.pxi"
+include "ftps/_discrete/methods/elimination/stars.pxi"
+include "ftps/_discrete/methods/elimination/listing.pxi"
 
 cdef double FULL_CUTOFF = -708  # the log of the least normal double
 # Tightening has no use for tiny beliefs, and products that underflow are slow.
@@ -159,12 +161,13 @@ def forward(Tables tables not None, bint moving_only=False):
     cdef int64_t index
     cdef const Part* part
     cdef Products products = Products(tables, tiles.signals)
+    cdef Stars stars = Stars(tables, tiles.signals)
     cdef bint possible = True
     with nogil:
         for index in range(schedule.part_count):
             part = &schedule.parts[index]
             if schedule.tables[part.output].moves or not moving_only:
-                if is_settled(schedule, part) or not products.send(part):
+                if is_settled(schedule, part) or not (products.send(part) or stars.send(part)):
                     send(tiles, part)
                 possible = tables.peak_of[part.output] > -INFINITY
                 if stopped(tiles.signals) or not possible:

@@ -11,6 +11,7 @@ from ftps._discrete.methods.elimination.rows import RowOrder
 from ftps._discrete.methods.interfaces import Batch
 from ftps._discrete.methods.limits import Limits
 from ftps._discrete.systems.factors import Factors, Leaves
+from ftps._discrete.systems.screen import Screen
 from ftps._discrete.systems.system import System
 
 _PART = 0  # of a row's key; each filler has its own
@@ -32,14 +33,15 @@ class TableFiller:
 
     def __init__(self, system: System, factors: Factors, limits: Limits) -> None:
         self._factors, self._items = factors, system.extent.items
+        self._screen = Screen(factors)
 
     @cached_property
     def _order(self) -> RowOrder:
         return row_order(self._factors, self._items)
 
     def fill(self, batch: Batch, wanted: NDArray[np.bool_], most_nanoseconds: float) -> None:
-        part, factors = batch.span.part(_PART, len(wanted), None), self._factors
+        part = batch.span.part(_PART, len(wanted), None)
         done = self._order.fill(part, batch.places, wanted.view(np.uint8), most_nanoseconds)
-        batch.states[done] = factors.codes[batch.places[done] + factors.code_starts[:-1]]
+        self._screen.write_codes(batch.places, done.view(np.uint8), batch.states)
         batch.is_done |= done
         batch.statistics[0, done] = 1

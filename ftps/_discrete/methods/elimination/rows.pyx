@@ -26,13 +26,31 @@ cdef struct Slice:
     bint is_message
 
 
+cdef inline int32_t pick(const double* weights, int32_t states, Stream* stream) noexcept nogil:
+    """Return a state, with chances in proportion to the weights.
+
+    Each state in turn displaces the choice so far, by its share of the weight so far. As the best
+    goes first, no chance is above a half, and a small one keeps its precision.
+    """
+    cdef int32_t state, other, best = 0
+    for state in range(1, states):
+        best += (state - best) * (weights[state] > weights[best])
+    cdef int32_t chosen = best
+    cdef double total = weights[best]
+    for other in range(states - 1):
+        state = other + (other >= best)
+        total += weights[state]
+        chosen += (state - chosen) * chance(stream, weights[state] / total)
+    return chosen
+
+
 @cython.final
 cdef class RowOrder:
     """Holds a model's factors, with axes sorted by `order`, which lists every free variable."""
 
     cdef const int32_t[::1] order, sizes, steps, strides
     cdef const int64_t[::1] starts, first_entries
-    cdef object factors
+    cdef object factors, junctions
     cdef const double[::1] logs
 
     def __init__(self, factors, order):
@@ -59,10 +77,13 @@ cdef class RowOrder:
         """
         cdef Eliminator eliminator = Eliminator(self, span, limit)
         cdef uint8_t[::1] done = np.zeros(rows.shape[0], np.uint8)
-        cdef int64_t row
+        cdef int64_t row, work = 10 * (self.steps.shape[0] + rows.shape[1])
+        self.junctions = self.junctions or Junctions(self)
+        if self.junctions.applies and limit >= MOST_WORK * self.order.shape[0]:
+            self.junctions.fill(span, rows, wanted, done)
         with nogil:
             for row in range(rows.shape[0]):
-                if wanted[row] and spend(span, 10 * (self.steps.shape[0] + rows.shape[1])):
+                if wanted[row] and not done[row] and spend(span, work):
                     done[row] = eliminator.complete(&rows[row, 0], span.first + row)
         return np.asarray(done).view(bool)
 
@@ -236,16 +257,10 @@ cdef class Eliminator:
             number = self._slice(number).next
         for state in range(states):
             best = state if weights[state] > weights[best] else best
-        # Each state in turn displaces the choice so far, by its share of the weight so far. As the
-        # best goes first, no chance is above a half, and a small one keeps its precision.
-        cdef int32_t chosen = best
-        cdef double weight, total = 1
+        cdef double top = weights[best]
         for state in range(states):
-            if state != best:
-                weight = exp(weights[state] - weights[best])
-                total += weight
-                chosen = state if chance(stream, weight / total) else chosen
-        return chosen
+            weights[state] = exp(weights[state] - top)
+        return pick(weights, states, stream)
 
     cdef int _plan_all(self, const uint8_t* remains, double limit) except -1 nogil:
         """Lay out the messages of the steps whose `values` are -1, if they cost at most `limit`."""
@@ -285,3 +300,4 @@ cdef class Eliminator:
 
 
 include "posteriors.pxi"
+include "junctions.pxi"

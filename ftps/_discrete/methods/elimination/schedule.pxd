@@ -6,6 +6,7 @@ from ftps._runtime.buffer cimport Buffer
 cdef enum:
     MOST_AXES = 32  # every axis has two states or more, and no table has 2^31 entries
     PADDING = 8  # doubles in the widest vector
+    LEAST_STAR = 4096  # entries of a message, from which stars.pxi may send it
 
 
 cdef struct Axis:

@@ -307,6 +307,7 @@ cdef class Schedule:
         cdef int64_t index, states, entries, last
         cdef Part* part
         cdef Table* table
+        cdef bint is_star
         self.entries = 0
         for index in range(self.part_count):
             part = &self.parts[index]
@@ -319,7 +320,11 @@ cdef class Schedule:
 
             states = self.sizes[part.step]
             entries = states * table.size
-            self.entries += entries
+            # A star takes one logarithm for each entry of its message, and little else.
+            is_star = part.shift < 0 and table.size >= LEAST_STAR
+            for last in range(part.inputs * is_star):
+                is_star &= self.tables[self.inputs[part.first_input + last]].axes <= 2
+            self.entries += entries // 4 if is_star else entries
             self.moving_entries += entries * table.moves
             self.moving_parts += table.moves
             self.widest = max(self.widest, table.axes)

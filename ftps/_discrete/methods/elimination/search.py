@@ -27,7 +27,8 @@ TOO_MANY_ENTRIES = "the tables of its factors alone would pass the limit of 1 Gi
 _MOST_ENTRIES = 2.0**34  # that the tables may take to compute, which is some minutes
 _NARROW_ENTRIES = 128  # per node: tables this small beat any chain on a graph
 _SEARCHED_BITS = 40  # an order wider than this is too far off to be worth varying
-_HUGE_DELAY = 16  # how many times its cost a search on a huge graph waits for the chains
+_LARGE = 20_000  # nodes
+_HUGE_DELAY = 64  # how many times its cost a search on a huge graph waits for the chains
 _NEAR_MISS = 2.0**36  # entries of an order that another attempt might bring within the limit
 _MOST_ATTEMPTS, _LEAST_STALE = 200, 3  # in all, and in a row without a gain
 SLOW = "Each draw by elimination takes one sweep, in time linear in the nodes."
@@ -136,14 +137,16 @@ class Search:
         # On a huge graph a search waits on memory and seldom succeeds, so the chains go first.
         delay = _HUGE_DELAY if extent.items > HUGE_GRAPH else 1
         narrow = _NARROW_ENTRIES * extent.free
-        is_sparse = extent.links < 2 * extent.nodes and extent.entries <= narrow
+        # A large grid has almost two links a node, and is not worth a look before the chains.
+        most_links = 2 if extent.nodes < _LARGE else 1.9
+        is_sparse = extent.links < most_links * extent.nodes and extent.entries <= narrow
         is_sparse &= not extent.is_lattice
         # On a tree of arbitrary factors, any method must read all that elimination does.
         is_tree = isinstance(system, FactorSystem) and extent.links < extent.nodes
         is_sparse |= is_tree
         if not is_sparse:
             yield delay * cost
-            if not self._is_worth(cost):
+            if not self._is_worth(math.sqrt(delay) * cost):
                 return
         self._scopes = system.scopes()
         self._leaves = system.leaves(self._scopes, NO_SLACK if self._skips_leaves else -1, math.inf)

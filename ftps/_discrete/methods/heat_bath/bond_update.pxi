@@ -19,16 +19,14 @@ from ftps._runtime.vector cimport (
     Words,
     any_set,
     blend,
-    count_from,
     load,
     majority,
     next_plane,
-    open_streams,
     repeat,
     store,
     where_different,
 )
-from ftps._streams cimport CLOSE_CALL, MAIN, Stream, lowest_bit, open_stream
+from ftps._streams cimport CLOSE_CALL, Stream, lowest_bit, open_stream
 
 
 cdef inline Words shifted(const uint8_t* line, int64_t bits) noexcept nogil:
@@ -132,9 +130,7 @@ cdef inline bint update_bond_jobs(
     cdef Words[MAX_FACES] worst, best  # the neighbours' spins that least and most favour up
     cdef Words update, low, high, repels, differ, apart = repeat(0)
     cdef Streams streams
-    open_streams(
-        &streams, phase.key, phase.draw, phase.time, count_from(8 * first + (offset >> 3)), MAIN
-    )
+    open_jobs(&streams, phase, first, offset)
     for job in range(first, end):
         masks = masks_of(stencil, job) + offset
         update, differ = load(masks), repeat(0)

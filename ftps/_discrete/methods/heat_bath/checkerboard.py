@@ -77,15 +77,19 @@ def _build(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> Checkerboard:
     sites = _sites(flat, sides)
 
     def take_marks() -> NDArray[np.uint8]:
-        parities = [np.packbits(flat[parity::2], bitorder="little") for parity in (0, 1)]
-        flat[:] = False
-        return np.reshape(parities, (2, lines, LINE // 8))
+        both = np.packbits(flat, bitorder="little").view("<u2")
+        bits = np.stack([both, both >> 1]) & 0x5555
+        for shift, kept in ((1, 0x3333), (2, 0x0F0F), (4, 0x00FF)):  # closes up every other bit
+            bits |= bits >> shift
+            bits &= kept
+        return np.asarray(bits.astype(np.uint8).reshape(2, lines, LINE // 8))
 
     faces = []
     for axis in range(len(sides)):
         for end in (0, -1):
             sites.swapaxes(0, axis)[end] = True
             faces.append(take_marks())
+            sites.swapaxes(0, axis)[end] = False
     sites[...] = True
     inside = take_marks()
     # Across an odd periodic side, neighbours share a parity. Sites on an odd number of such
@@ -97,11 +101,12 @@ def _build(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> Checkerboard:
 
     job_lines, job_masks = [], []
     for phase, update in enumerate([*(inside & ~seams), *seams]):
-        busy = np.flatnonzero(update.any(axis=1))
+        busy = np.flatnonzero(update.view(np.uint64).any(axis=1))
         job_lines.append(busy)
         job_masks.append(np.stack([update[busy], *(face[phase % 2, busy] for face in faces)], 1))
     kinds: dict[bytes, int] = {}
-    job_kinds = [kinds.setdefault(job.tobytes(), len(kinds)) for jobs in job_masks for job in jobs]
+    every = np.concatenate(job_masks).ravel().view(f"V{(1 + len(faces)) * LINE // 8}").tolist()
+    job_kinds = [kinds.setdefault(job, len(kinds)) for job in every]
     masks = np.frombuffer(b"".join(kinds), np.uint8).reshape(len(kinds), -1, LINE // 8)
     return Checkerboard(
         sides,

@@ -7,7 +7,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from ftps._core cimport Chains, Span, atomic_store, spend, spend_shared
+from ftps._core cimport Chains, Patches, Span, atomic_store, flag, spend, spend_shared
 from ftps._discrete.methods.heat_bath.lattice_tables cimport (
     LINE,
     LINE_BYTES,
@@ -18,6 +18,7 @@ from ftps._discrete.methods.heat_bath.lattice_tables cimport (
     aligned_zeros,
     masks_of,
 )
+from ftps._discrete.methods.heat_bath.patches cimport LatticePatches, any_active
 from ftps._runtime.vector cimport (
     VECTOR_INTS,
     VECTOR_WORDS,
@@ -31,6 +32,8 @@ from ftps._runtime.vector cimport (
     count_from,
     load,
     marked,
+    next_words,
+    nonzero,
     open_streams,
     repeat_float,
     repeat_int,
@@ -49,6 +52,7 @@ include "ftps/_discrete/methods/heat_bath/colour_race.pxi"
 
 cdef enum:
     PIECES = 16  # per helper
+    STRETCHES = LINE // LANES  # of a line, each a cell of a repair
 
 
 @cython.final
@@ -259,25 +263,32 @@ cdef class ColourChains(Chains):
         return several(sets) & update
 
     cdef void _update_piece(self, int64_t piece, bint leader) noexcept nogil:
-        cdef int64_t job, first = self.first_job + self.jobs * piece // self.pieces
+        cdef int64_t job, cell, first = self.first_job + self.jobs * piece // self.pieces
         cdef int part, stretch, site, axes = self.stencil.axes
         cdef Line line
         cdef Sets apart = repeat_set(0)
         cdef Streams streams
         for job in range(first, self.first_job + self.jobs * (piece + 1) // self.pieces):
+            cell = <int64_t>self.stencil.job_lines[job] * STRETCHES
+            if not any_active(self.active, cell, cell + STRETCHES):
+                continue
             line = self._open(job)
             for part in range(LANES // VECTOR_INTS):
                 open_streams(
                     &streams, self.span.key, self.draw, self.time,
                     count_from(8 * job + part * VECTOR_WORDS), MAIN,
                 )
-                for stretch in range(LINE // LANES):
-                    if any_marked(line.masks, stretch * LANES):
-                        site = stretch * LANES + part * VECTOR_INTS
-                        if axes == 2:  # a constant, so that the bonds stay in registers
-                            apart |= self._update(&line, site, &streams, 2)
-                        else:
-                            apart |= self._update(&line, site, &streams, axes)
+                for stretch in range(STRETCHES):
+                    site = stretch * LANES + part * VECTOR_INTS
+                    if not any_marked(line.masks, site):
+                        continue
+                    if self.active != NULL and not self.active[cell + stretch]:
+                        for _ in range(line.q):
+                            next_words(&streams)
+                    elif axes == 2:  # a constant, so that the bonds stay in registers
+                        apart |= self._update(&line, site, &streams, 2)
+                    else:
+                        apart |= self._update(&line, site, &streams, axes)
             if not spend_shared(self.span, 3 * LINE * self.lattice.logs.q, leader):
                 break
         if any_set(<Words>apart):
@@ -294,6 +305,31 @@ cdef class ColourChains(Chains):
             if self.jobs:
                 self.span.share(update_piece, <void*>self, self.pieces)
         return self.apart
+
+    cdef Patches make_patches(self):
+        self.bounds, self.bounds_bytes = <uint8_t*>&self.sets[0], 4 * self.sets.shape[0]
+        return LatticePatches(self.lattice, 2 * LANES, 1)
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        cdef int64_t phase, job, site, place, byte
+        cdef const int64_t* starts = self.lattice.phase_starts
+        cdef Sets before, after, sites
+        cdef bint undecided, blurred, apart = False
+        for phase in range(4):
+            for job in range(starts[phase], starts[phase + 1]):
+                place = <int64_t>self.stencil.job_lines[job] * LINE
+                for site from 0 <= site < LINE by VECTOR_INTS:
+                    byte = 4 * (8 * self.stencil.parity_start[phase % 2] + place + site)
+                    sites = marked(masks_of(self.stencil, job), site)
+                    before = <Sets>load(self.bounds + byte)
+                    after = before & (<Sets>load(known + byte) | ~sites)
+                    store(self.bounds + byte, <Words>after)
+                    # No colour is left only if the model allows no state.
+                    undecided = any_set(<Words>(sites & (several(after) | ~nonzero(after))))
+                    blurred = any_set(<Words>(several(before) & ~several(after)))
+                    flag(self.patches, (place + site) // LANES, undecided, blurred)
+                    apart |= undecided
+        return apart
 
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:
         """Write each site's colour to `out`, or -1 if the site is undecided."""

@@ -19,18 +19,14 @@ from ftps._runtime.vector cimport (
     Words,
     any_set,
     blend,
-    count_from,
     load,
     majority,
     next_plane,
-    open_streams,
     repeat,
     where_different,
 )
-from ftps._streams cimport MAIN
 
 cdef enum:
-    SHARING_JOBS = 16  # that draw on the same two spares
     LEADING_PLANES = MIRRORED_PLANES - SPARE_PLANES
 
 
@@ -95,9 +91,7 @@ cdef inline bint update_counted_jobs(
     cdef Words[MAX_FACES + 1] fewest, most
     cdef Words update, differ, bits, cut, low, high, low_ties, high_ties, apart = repeat(0)
     cdef Streams streams
-    open_streams(
-        &streams, phase.key, phase.draw, phase.time, count_from(8 * first + (offset >> 3)), MAIN
-    )
+    open_jobs(&streams, phase, first, offset)
     for job in range(first, end):
         update = low_ties = high_ties = load(masks_of(stencil, job) + offset)
         low = high = differ = repeat(0)
@@ -173,9 +167,7 @@ cdef inline bint update_mirrored_jobs(
     cdef Words update, tied, unsettled, mirror, low, high, apart = repeat(0)
     cdef Words once = repeat(0), twice = repeat(0)  # the positions that have tied so often
     cdef Streams streams
-    open_streams(
-        &streams, phase.key, phase.draw, phase.time, count_from(8 * first + (offset >> 3)), MAIN
-    )
+    open_jobs(&streams, phase, first, offset)
     for case in range(axes):
         spare_below[1][case] = spare_equal[1][case] = repeat(0)
     for job in range(first, end):

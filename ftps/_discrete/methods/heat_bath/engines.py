@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ftps._discrete.methods import costs
 from ftps._discrete.methods.chains import ChainEngine
 from ftps._discrete.methods.heat_bath.checkerboard import LEAST_RECOGNISED, MOST_AXES, checkerboard
@@ -13,6 +15,7 @@ from ftps._discrete.methods.heat_bath.set_engines import (
     on_colours,
     on_factors,
 )
+from ftps._discrete.methods.heat_bath.spreads import graph_spread, lattice_spread
 from ftps._discrete.systems.colours import ColourSystem
 from ftps._discrete.systems.factor_system import FactorSystem
 from ftps._discrete.systems.precision import MOST_LOSS
@@ -24,6 +27,7 @@ from ftps._runtime.instruction_sets import vector_kernel
 
 _LINES_PER_THREAD = 512
 _GRAPH_LANES = 32
+_LEAST_REPAIRED_LINES, _LEAST_REPAIRED_EVEN_LINES = 32, 256  # a patch takes whole lines
 _LARGEST_SHIFTED = 1e4  # a coupling whose share of the field leaves the rest its precision
 
 
@@ -85,12 +89,17 @@ def _on_lattice(system: SpinSystem, grid: Geometry) -> ChainEngine:
     tables = Lattice(board, system.layout.weights, system.beta, field, scale)
     kernel = vector_kernel("ftps._discrete.methods.heat_bath.lattice_kernel")
     kernel.tabulate(tables)
+    spread = 0.0
+    if board.lines >= (_LEAST_REPAIRED_LINES if field.ndim else _LEAST_REPAIRED_EVEN_LINES):
+        spread = lattice_spread(np.abs(scale * field.ravel()[::7]) if field.ndim else None)
     return ChainEngine(
         partial(kernel.LatticeChains, tables),
         sites=system.layout.size,
         sweep_nanoseconds=costs.lattice_sweep(len(board.job_lines), tables.cases),
         threads=board.lines // _LINES_PER_THREAD or 1,
         recodes=None if system.codes == (-1, 1) else system.codes,
+        spread=spread,
+        is_plane=len(grid.sides) == 2,
     )
 
 
@@ -112,4 +121,5 @@ def on_spin_graph(system: SpinSystem, filtered: bool = True) -> ChainEngine:
         sites=system.size * _GRAPH_LANES,
         sweep_nanoseconds=costs.graph_sweep(system.size, graph.edge_count),
         group=_GRAPH_LANES,
+        spread=graph_spread(system.size),
     )

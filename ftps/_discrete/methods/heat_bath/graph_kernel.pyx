@@ -8,7 +8,8 @@ cimport cython
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from ftps._core cimport Chains, Span, prefetch, spend, stopped
+from ftps._core cimport Chains, Patches, Span, flag, prefetch, spend, stopped
+from ftps._discrete.methods.heat_bath.patches cimport any_active
 from ftps._streams cimport MAIN
 from ftps._runtime.vector cimport (
     VECTOR_INTS,
@@ -273,6 +274,9 @@ cdef class GraphChains(Chains):
             self._fix(group)
         while first < self.graph.size:
             end = min(first + CHUNK, self.graph.size)
+            if not any_active(self.active, first, end):
+                first = end
+                continue
             lane = 0
             while lane < LANES:
                 if self.packed:
@@ -285,6 +289,31 @@ cdef class GraphChains(Chains):
             if not spend(self.span, 30 * (end - first) + 3 * self._links_in(first, end)):
                 break
             first = end
+        return apart
+
+    cdef Patches make_patches(self):
+        self.bounds, self.bounds_bytes = self.rows, place(2 * self.graph.size, 0, self.packed)
+        return self.graph.patches()
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        cdef int64_t node, low, high
+        cdef int lane
+        cdef uint32_t mask, apart = 0
+        cdef Shorts lower, upper, before
+        for node in range(self.graph.size):
+            for lane from 0 <= lane < LANES by VECTOR_SHORTS:
+                low = place(2 * node, lane, self.packed)
+                high = place(2 * node + 1, lane, self.packed)
+                lower = read_row(self.rows + low, self.packed)
+                upper = read_row(self.rows + high, self.packed)
+                before, mask = lower ^ upper, 0
+                lower |= read_row(known + low, self.packed)
+                upper &= read_row(known + high, self.packed)
+                write_row(self.rows + low, 0, lower, self.packed)
+                write_row(self.rows + high, 0, upper, self.packed)
+                pack(&mask, lower ^ upper)
+                flag(self.patches, node, mask != 0, any_set(<Words>(before ^ lower ^ upper)))
+                apart |= mask << lane
         return apart
 
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:

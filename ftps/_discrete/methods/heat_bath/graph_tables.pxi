@@ -6,6 +6,7 @@ from libc.math cimport ceil, fabs, floor, isinf
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from ftps._core cimport Span, prefetch, spend
+from ftps._discrete.methods.heat_bath.patches cimport GraphPatches
 from ftps._runtime.odds cimport below_cut, cut_at_odds
 from ftps._streams cimport CLOSE_CALL, Stream, open_stream
 from ftps._runtime.sums cimport Sum, add
@@ -75,7 +76,10 @@ cdef class SpinGraph:
 
     cdef int64_t size
     cdef const int64_t[::1] starts
-    cdef const double[::1] weights, fields
+    cdef const int32_t[::1] edge_ids
+    cdef const double[:] edge_weights
+    cdef const double[::1] fields
+    cdef double scale
     cdef double[2] values
     cdef int8_t[2] codes
     cdef object arrays  # owns the next two
@@ -88,8 +92,8 @@ cdef class SpinGraph:
         const double[:] edge_weights, double scale, fields, values, codes, bint filtered=True,
     ):
         cdef int64_t node, link, other, last = neighbours.shape[0] - 1
-        cdef double[::1] weights = np.empty(last + 1)
-        self.starts, self.weights, self.fields = starts, weights, fields
+        self.starts, self.fields = starts, fields
+        self.edge_ids, self.edge_weights, self.scale = edge_ids, edge_weights, scale
         self.values, self.codes = values, codes
         self.size = self.fields.shape[0]
         cdef char[::1] nodes = np.zeros(self.size * sizeof(Node), np.int8)
@@ -101,15 +105,18 @@ cdef class SpinGraph:
             for node in range(self.size):
                 for link in range(self.starts[node], self.starts[node + 1]):
                     prefetch(&edge_weights[edge_ids[min(link + LOOKAHEAD, last)]])
-                    weights[link], other = scale * edge_weights[edge_ids[link]], neighbours[link]
+                    other = neighbours[link]
                     self.links[link].source = 2 * <uint32_t>other + (self._rise(link) < 0)
                     self.is_joined[node // CHUNK] |= other // CHUNK == node // CHUNK
                 if not (filtered and self._quantise(node)):
                     self.nodes[node].unfiltered = -1
 
+    cdef inline double _weight(self, int64_t link) noexcept nogil:
+        return self.scale * self.edge_weights[self.edge_ids[link]]
+
     cdef inline double _rise(self, int64_t link) noexcept nogil:
         """Return what the link's neighbour adds to the log odds by turning up."""
-        return self.weights[link] * (self.values[1] - self.values[0])
+        return self._weight(link) * (self.values[1] - self.values[0])
 
     cdef inline double _capped_rise(self, int64_t link, double cap) noexcept nogil:
         return min(max(self._rise(link), -cap), cap)
@@ -136,7 +143,7 @@ cdef class SpinGraph:
         cdef Sum high = Sum(self.fields[node], 0), low = high
         cdef double down, up
         for link in range(first, first if isinf(high.rounded) else end):
-            down, up = self.weights[link] * self.values[0], self.weights[link] * self.values[1]
+            down, up = self._weight(link) * self.values[0], self._weight(link) * self.values[1]
             add(&high, max(down, up))
             add(&low, min(down, up))
         cdef double most = high.rounded + high.lost, least = low.rounded + low.lost
@@ -199,7 +206,6 @@ cdef class SpinGraph:
     ) noexcept nogil:
         """Return whether one bound of one lane turns up, in full, given U's leading 32 bits."""
         cdef int64_t link, first = self.starts[node], end = self.starts[node + 1]
-        cdef const double* weights = &self.weights[0] if end > first else NULL
         cdef const double* values = self.values
         cdef const Link* links = self.links
         cdef uint32_t keep = 0xFFFFFFFEU + both, flip = bound * both
@@ -209,7 +215,7 @@ cdef class SpinGraph:
         # A plain sum is several times quicker, and nearly always near enough to decide.
         if end - first > MANY_LINKS and not isinf(total):
             for link in range(first, end):
-                term = weights[link] * values[bit_at(bits, links[link].source & keep ^ flip)]
+                term = self._weight(link) * values[bit_at(bits, links[link].source & keep ^ flip)]
                 total, size = total + term, size + fabs(term)
             size *= (end - first) * 1e-15
             if prefix + 1.0 < cut_at_odds(total - size, 32).prefix:
@@ -218,9 +224,14 @@ cdef class SpinGraph:
                 return False
         cdef Sum exact = Sum(self.fields[node], 0)
         for link in range(first, first if isinf(exact.rounded) else end):
-            add(&exact, weights[link] * values[bit_at(bits, links[link].source & keep ^ flip)])
+            term = values[bit_at(bits, links[link].source & keep ^ flip)]
+            add(&exact, self._weight(link) * term)
         open_stream(&rest, span.key, group, time, node * LANES + lane, CLOSE_CALL)
         return below_cut(cut_at_odds(exact.rounded + exact.lost, 32), prefix, rest)
+
+    cdef GraphPatches patches(self):
+        sources = np.asarray(self.arrays[1]).view(np.uint32)[:: sizeof(Link) // 4]
+        return GraphPatches(self.starts, sources, 1, CHUNK)
 
     def chains(self, Span span not None, fixed=None, lone=None):
         """Return the chains for a span. `fixed` has a row per draw: 0, 1, or -1 if free.

@@ -9,7 +9,7 @@ cimport cython
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from ftps._core cimport Chains, Span, atomic_load, atomic_store, spend_shared
+from ftps._core cimport Chains, Patches, Span, atomic_load, atomic_store, flag, spend_shared
 from ftps._streams cimport CLOSE_CALL, MAIN, Stream, lowest_bit, next_word, open_stream
 from ftps._discrete.methods.heat_bath.lattice_tables cimport (
     AXIS_PLANES,
@@ -20,6 +20,7 @@ from ftps._discrete.methods.heat_bath.lattice_tables cimport (
     MAX_AXES,
     MAX_FACES,
     MAX_CASES,
+    SPARE_PLANES,
     UNIFORM,
     Couplings,
     Lattice,
@@ -30,6 +31,7 @@ from ftps._discrete.methods.heat_bath.lattice_tables cimport (
     masks_of,
     case_cut,
 )
+from ftps._discrete.methods.heat_bath.patches cimport LatticePatches
 from ftps._runtime.odds cimport Cut, below_cut
 from ftps._runtime.vector cimport (
     VECTOR_BYTES,
@@ -55,6 +57,8 @@ include "ftps/_discrete/methods/heat_bath/neighbours.pxi"
 
 cdef enum:
     CHUNK = 128  # at most this many jobs share a set of streams
+    SHARING_JOBS = 16  # that draw on the same two spares
+    LINE_CELLS = 8  # of a repair, each a word of both parities
     PIECES = 12  # per thread: few enough that each streams through memory
 
 
@@ -67,9 +71,33 @@ cdef struct Phase:
     uint8_t* upper
     uint64_t draw, time
     int64_t first_job, jobs, chunk_jobs, chunks, pieces
+    const uint8_t* active  # the cells to update, or NULL for all
     int parity
     bint both
     int64_t apart  # set by any thread that finds the chains to differ
+
+
+cdef inline bint shares_spares(const Stencil* stencil) noexcept nogil:
+    return stencil.mirrored and stencil.couplings == UNIFORM
+
+
+cdef inline void open_jobs(
+    Streams* streams, const Phase* phase, int64_t first, int offset
+) noexcept nogil:
+    """Open the streams of the chunk that holds job `first`, and pass over the jobs before it."""
+    cdef const Stencil* stencil = phase.stencil
+    cdef int64_t planes, passed = 0
+    if phase.active != NULL:
+        passed = (first - phase.first_job) % phase.chunk_jobs
+    open_streams(
+        streams, phase.key, phase.draw, phase.time,
+        count_from(8 * (first - passed) + (offset >> 3)), MAIN,
+    )
+    planes = passed * (stencil.planes + (stencil.mirrored and stencil.couplings != BY_BOND))
+    if shares_spares(stencil):
+        planes -= passed // SHARING_JOBS * (SHARING_JOBS - 2) * SPARE_PLANES
+    for _ in range(planes):
+        next_plane(streams)
 
 
 cdef Words settle_ties(
@@ -166,9 +194,7 @@ cdef inline bint update_axis_jobs(
     cdef Words opposite, update, tied, low, high
     cdef Words mirror = repeat(0), apart = repeat(0)
     cdef Streams streams
-    open_streams(
-        &streams, phase.key, phase.draw, phase.time, count_from(8 * first + (offset >> 3)), MAIN
-    )
+    open_jobs(&streams, phase, first, offset)
     for job in range(first, end):
         update = load(masks_of(stencil, job) + offset)
         table = stencil.tables + offset
@@ -266,9 +292,7 @@ UPDATES[1][:] = [NULL, axes_2, axes_3, NULL]
 UPDATES[2][:] = [bonds_1, bonds_2, bonds_3, NULL]
 
 
-cdef bint update_chunk(Phase* phase, int64_t chunk, bint leader) noexcept nogil:
-    cdef int64_t first = phase.first_job + chunk * phase.chunk_jobs
-    cdef int64_t end = min(first + phase.chunk_jobs, phase.first_job + phase.jobs)
+cdef bint update_jobs(Phase* phase, int64_t first, int64_t end, bint leader) noexcept nogil:
     cdef bint apart = False
     cdef int part
     cdef Update update = UPDATES[<int>phase.stencil.couplings][phase.stencil.axes - 1]
@@ -277,6 +301,32 @@ cdef bint update_chunk(Phase* phase, int64_t chunk, bint leader) noexcept nogil:
     if apart and not atomic_load(&phase.apart):
         atomic_store(&phase.apart, 1)
     return spend_shared(<Span>phase.span, 30 * phase.stencil.cases * (end - first), leader)
+
+
+cdef inline bint is_active(const Phase* phase, int64_t job) noexcept nogil:
+    cdef uint64_t flags
+    memcpy(&flags, phase.active + <int64_t>phase.stencil.job_lines[job] * LINE_CELLS, LINE_CELLS)
+    return flags != 0
+
+
+cdef bint update_chunk(Phase* phase, int64_t chunk, bint leader) noexcept nogil:
+    cdef int64_t start, stop, first = phase.first_job + chunk * phase.chunk_jobs
+    cdef int64_t job = first, end = min(first + phase.chunk_jobs, phase.first_job + phase.jobs)
+    cdef int64_t unit = SHARING_JOBS if shares_spares(phase.stencil) else 1
+    if phase.active == NULL:
+        return update_jobs(phase, first, end, leader)
+    while job < end:
+        if not is_active(phase, job):
+            job += 1
+            continue
+        # A run starts where its spares do, and goes on across short gaps.
+        start, stop = job - (job - first) % unit, job + 1
+        while job < min(end, stop + unit + 1):
+            stop = job + 1 if is_active(phase, job) else stop
+            job += 1
+        if not update_jobs(phase, start, stop, leader):
+            return False
+    return spend_shared(<Span>phase.span, end - first, leader)
 
 
 cdef void update_piece(void* context, int64_t piece, bint leader) noexcept nogil:
@@ -329,6 +379,7 @@ cdef class LatticeChains(Chains):
         phase.span, phase.key = <void*>self.span, self.span.key
         phase.lower, phase.upper = &self.state[0], &self.state[self.lattice.chain_bytes]
         phase.draw, phase.time, phase.both, phase.apart = group, time, both, 0
+        phase.active = self.active
         for index in range(4):
             phase.parity = index % 2
             phase.sides = self.sides + (2 if both else 0) + phase.parity
@@ -340,6 +391,31 @@ cdef class LatticeChains(Chains):
                 phase.pieces = min(phase.chunks, self._most_pieces())
                 self.span.share(update_piece, &phase, phase.pieces)
         return phase.apart
+
+    cdef Patches make_patches(self):
+        self.bounds, self.bounds_bytes = &self.state[0], 2 * self.lattice.chain_bytes
+        return LatticePatches(self.lattice, 2 * LINE // LINE_CELLS, LINE_CELLS)
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        cdef const Stencil* stencil = &self.lattice.stencil
+        cdef int64_t phase, job, word, place, cell, upper = self.lattice.chain_bytes // 8
+        cdef uint64_t* own = <uint64_t*>self.bounds
+        cdef const uint64_t* other = <const uint64_t*>known
+        cdef uint64_t sites, before, after, apart = 0
+        cdef const int64_t* starts = self.lattice.phase_starts
+        for phase in range(4):
+            for job in range(starts[phase], starts[phase + 1]):
+                for word in range(LINE_CELLS):
+                    cell = <int64_t>stencil.job_lines[job] * LINE_CELLS + word
+                    place = stencil.parity_start[phase % 2] // 8 + cell
+                    memcpy(&sites, masks_of(stencil, job) + 8 * word, 8)
+                    before = (own[place] ^ own[upper + place]) & sites
+                    own[place] |= other[place] & sites
+                    own[upper + place] &= other[upper + place] | ~sites
+                    after = (own[place] ^ own[upper + place]) & sites
+                    flag(self.patches, cell, after != 0, before != after)
+                    apart |= after
+        return apart != 0
 
     cdef inline int64_t _most_pieces(self) noexcept nogil:
         return PIECES * (1 + self.span.helpers) if self.span.helpers else 1

@@ -8,7 +8,8 @@ from libc.math cimport fabsf
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from ftps._core cimport Chains, Span, prefetch, spend
+from ftps._core cimport Chains, Patches, Span, prefetch, spend
+from ftps._discrete.methods.heat_bath.patches cimport any_active
 from ftps._runtime.vector cimport VECTOR_INTS, Ints, Words, load, repeat_int, store
 from ftps._streams cimport MAIN, Stream, next_word, open_stream
 
@@ -37,11 +38,6 @@ cdef class LoneChains(Chains):
     def __init__(self, SpinGraph graph, Span span):
         self.lanes, self.span, self.graph = 1, span, graph
         self.rows = np.empty(graph.size // 4 + 1, np.uint8)
-
-    def meeting_time(self, group, limit, sweeps=0):
-        """Return roughly the meeting time of all lanes, as they share one length of block."""
-        time = Chains.meeting_time(self, group, limit, sweeps)
-        return time and time + time // 4
 
     cdef void widen(self) noexcept nogil:
         memset(&self.rows[0], 0b10101010, self.rows.shape[0])
@@ -126,10 +122,31 @@ cdef class LoneChains(Chains):
         cdef int apart = 0
         for first from 0 <= first < size by CHUNK:
             count = min(size - first, CHUNK)
+            if not any_active(self.active, first, first + count):
+                continue
             apart |= self._update(group, time, first, count)
             count = self.graph.starts[first + count] - self.graph.starts[first]
             if not spend(self.span, 500 + 2 * count):
                 break
+        return apart
+
+    cdef Patches make_patches(self):
+        self.bounds, self.bounds_bytes = &self.rows[0], self.rows.shape[0]
+        return self.graph.patches()
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        cdef int64_t index, node
+        cdef uint8_t own, before, after
+        cdef bint apart = False
+        for index in range(self.rows.shape[0]):
+            own = self.rows[index]
+            before = (own ^ own >> 1) & 0b01010101
+            own = self.rows[index] = (own | known[index] & 0b01010101) & (known[index] | 0b01010101)
+            after = (own ^ own >> 1) & 0b01010101
+            for node in range(4 * index, min(4 * index + 4, self.graph.size) if before else 0):
+                self.patches.undecided[node] = after >> 2 * (node & 3) & 1
+                self.patches.blurred[node] = (before ^ after) >> 2 * (node & 3) & 1
+                apart |= self.patches.undecided[node]
         return apart
 
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:

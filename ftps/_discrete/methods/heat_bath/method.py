@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ftps._discrete.methods import costs
-from ftps._discrete.methods.chains import ChainEngine, Pilot, most_sweeps
+from ftps._discrete.methods.chains import ChainEngine, Meeting, Pilot, most_sweeps
 from ftps._discrete.methods.contest import LAST, Contest, Method, Offer, duration
 from ftps._discrete.methods.heat_bath.engines import heat_bath, on_spins, simplest
 from ftps._discrete.methods.heat_bath.row_filler import ChainFiller
@@ -27,9 +27,9 @@ _SLOW_AS_ASKED = _SLOW.replace("Try", "Try method='auto' or")
 _SURE = "the couplings are weak, so the bounding chains meet soon"
 
 
-def _build(system: System, rate: float, pilot_sweeps: int | None = None) -> ChainEngine:
+def _build(system: System, rate: float, pilot: Meeting | None = None) -> ChainEngine:
     engine = heat_bath(system)
-    engine.guess, engine.pilot_sweeps = rate * math.log(engine.sites + 1), pilot_sweeps
+    engine.guess, engine.pilot = rate * math.log(engine.sites + 1), pilot
     return engine
 
 
@@ -87,7 +87,7 @@ def _trial(system: System, contest: Contest) -> Iterator[float]:
 
     def finish() -> tuple[Plan, Engine]:
         met = f"the bounding chains meet within about {engine.guessed_block:,} sweeps"
-        return _plan(_SURE if rate else met, contest.asked, rate, engine.pilot_sweeps), engine
+        return _plan(_SURE if rate else met, contest.asked, rate, engine.pilot), engine
 
     if rate or contest.asked:
         contest.offer(Offer(engine.draw_nanoseconds(), finish))

@@ -16,6 +16,11 @@ from ftps._discrete.methods.heat_bath.checkerboard import (
     checkerboard,
 )
 from ftps._discrete.methods.heat_bath.palette_kernel import PaletteChains
+from ftps._discrete.methods.heat_bath.spreads import (
+    LEAST_REPAIRED_NODES,
+    graph_spread,
+    lattice_spread,
+)
 from ftps._discrete.methods.interfaces import NotApplicable
 from ftps._discrete.systems.colours import ColourSystem
 from ftps._discrete.systems.factor_system import FactorSystem
@@ -40,11 +45,10 @@ def _penalty_factors(logs: Any) -> NDArray[np.float32]:
     """Return exp(|logs|) as floats, none being 1 or infinite unless its log is 0 or infinite."""
     sizes = np.atleast_1d(np.abs(logs))
     is_hard, is_zero = sizes == np.inf, sizes == 0
-    factors = np.exp(np.clip(sizes, _LEAST_LOG, _LARGEST_LOG, out=sizes), out=sizes).astype(
-        np.float32
-    )
-    factors[is_hard], factors[is_zero] = np.inf, 1
-    return np.asarray(factors)
+    np.exp(np.clip(sizes, _LEAST_LOG, _LARGEST_LOG, out=sizes), out=sizes)
+    factors = sizes.astype(np.float32)
+    factors[is_hard] = np.inf
+    return np.where(is_zero, np.float32(1), factors)
 
 
 def _signed_factors(couplings: Any) -> NDArray[np.float32]:
@@ -100,7 +104,9 @@ def on_colour_graph(system: ColourSystem, filtered: bool = True) -> ChainEngine:
     )
     kernel.filtered = filtered
     nanoseconds = costs.colour_graph_sweep(graph.size, graph.edge_count, q)
-    return ChainEngine(kernel.chains, graph.size * _LANES, nanoseconds, _LANES)
+    return ChainEngine(
+        kernel.chains, graph.size * _LANES, nanoseconds, _LANES, spread=graph_spread(graph.size)
+    )
 
 
 def _on_lattice(system: ColourSystem, grid: Geometry, filtered: bool) -> ChainEngine:
@@ -124,11 +130,13 @@ def _on_lattice(system: ColourSystem, grid: Geometry, filtered: bool) -> ChainEn
     kernel = vector_kernel("ftps._discrete.methods.heat_bath.colour_kernel").ColourLattice(
         board, system, weights, fields, couplings, filtered
     )
+    sizes = None if is_even else np.log(np.maximum(fields[::3, :, ::37], 1)) / 2
     return ChainEngine(
         kernel.chains,
         sites=size,
         sweep_nanoseconds=costs.colour_lattice_sweep(size, axes, q),
         threads=max(board.lines // _LINES_PER_THREAD, 1),
+        spread=lattice_spread(sizes) if size >= LEAST_REPAIRED_NODES else 0,
     )
 
 

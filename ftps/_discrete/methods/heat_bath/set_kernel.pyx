@@ -5,8 +5,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from ftps._core cimport Chains, Span, spend, stopped
+from ftps._core cimport Chains, Patches, Span, spend, stopped
 from ftps._discrete.methods.heat_bath.lattice_tables cimport aligned_zeros
+from ftps._discrete.methods.heat_bath.patches cimport GraphPatches, any_active
 from ftps._runtime.integers cimport put
 from ftps._runtime.vector cimport (
     VECTOR_INTS,
@@ -215,6 +216,7 @@ cdef class SetChains(Chains):
         cdef int lane, part
         cdef uint32_t[LANES] apart
         cdef uint64_t mask = 0
+        cdef bint is_active
         cdef Sets undecided
         cdef Streams streams
         memset(apart, 0, sizeof(apart))
@@ -222,7 +224,8 @@ cdef class SetChains(Chains):
             self._fix(group)
         self.is_wide = False
         while first < self.size and not stopped(self.span):
-            for part in range(LANES // VECTOR_INTS):
+            is_active = any_active(self.active, first, min(first + CHUNK, self.size))
+            for part in range(LANES // VECTOR_INTS * is_active):
                 lane, undecided = part * VECTOR_INTS, repeat_set(0)
                 open_streams(
                     &streams, self.span.key, group, time, count_from(8 * first + lane // 2), MAIN
@@ -239,6 +242,29 @@ cdef class SetChains(Chains):
         for lane in range(LANES):
             mask |= <uint64_t>(apart[lane] & 1) << lane
         return mask
+
+    cdef Patches make_patches(self):
+        cdef ColourGraph graph = self.graph
+        self.bounds, self.bounds_bytes = <uint8_t*>self.sets, 4 * LANES * self.size
+        return GraphPatches(graph.starts, np.asarray(graph.neighbours).view(np.uint32), 0, CHUNK)
+
+    cdef uint64_t merge(self, const uint8_t* known) noexcept nogil:
+        cdef int64_t variable, lane
+        cdef uint32_t before, after, lanes, changes
+        cdef uint64_t apart = 0
+        for variable in range(self.size):
+            lanes = changes = 0
+            for lane in range(LANES):
+                before = self.sets[variable * LANES + lane]
+                after = before & (<const uint32_t*>known)[variable * LANES + lane]
+                self.sets[variable * LANES + lane] = after
+                # No colour is left only if the model allows no state.
+                lanes |= <uint32_t>((after & (after - 1) != 0) | (after == 0)) << lane
+                changes |= before ^ after
+            self.patches.undecided[variable] = lanes != 0
+            self.patches.blurred[variable] = changes != 0
+            apart |= lanes
+        return apart
 
     cdef void emit(self, uint64_t group, int lane, int lanes, char* out) noexcept nogil:
         cdef int64_t variable, index

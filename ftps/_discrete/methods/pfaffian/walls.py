@@ -16,6 +16,7 @@ from ftps._discrete.methods.pfaffian.cities import MOST_DARTS, Cities, oriented,
 from ftps._discrete.systems.spins import SpinSystem
 from ftps._graphs import surfaces
 from ftps._graphs.embedding import cycles
+from ftps._graphs.grid import recognised
 from ftps._graphs.input import simplified
 from ftps._graphs.layout import Graph
 from ftps._graphs.traversal import Forest, components
@@ -50,7 +51,8 @@ class Walls:
             if grid is not None and 2 in grid.sides:  # its bonds may be doubled
                 graph = simplified(graph, "coupling")
             # By Euler's formula, which is far quicker than a search for a drawing.
-            least_face = 4 if grid is not None and 3 not in grid.sides else 3
+            known = grid or recognised(layout.listed())
+            least_face = 4 if known is not None and 3 not in known.sides else 3
             on_rim = np.count_nonzero(np.isfinite(field) & (field != 0))
             most_bonds = least_face * unit.free_count / (least_face - 2)
             if graph.edge_count > most_bonds - on_rim / (least_face - 2):
