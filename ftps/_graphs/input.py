@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,12 @@ def from_couplings(couplings: Any) -> Graph:
         if is_a(couplings, "networkx", "Graph"):
             return _from_networkx(couplings)
         if is_sparse(couplings):
-            return _from_sparse(couplings)
+            size, *entries = sparse_entries(couplings)
+            return _from_entries(range(size), *entries)
         if is_a(couplings, "pandas", "DataFrame"):
-            labels, couplings = _unpack_frame(couplings)
+            labels, couplings = unpack_frame(couplings)
     matrix = validate.real_array("couplings", couplings, infinite=True)
-    size = _side_of(matrix.shape)
+    size = side_of(matrix.shape)
     if size <= _PLAIN_SIDE and (plain := plain_edges(matrix)) is not None:
         return Graph(labels or range(size), *plain)
     is_set = matrix != 0
@@ -41,17 +42,17 @@ def from_couplings(couplings: Any) -> Graph:
     return _symmetrised(labels or range(size), edges, matrix[is_set], matrix.T[is_set])
 
 
-def from_weights(weights: Any) -> Graph:
-    """`from_couplings`, for an argument named `weights` of a sampler that has no fields."""
+def from_weights(weights: Any, parse: Callable[[Any], Graph] = from_couplings) -> Graph:
+    """`parse`, for an argument named `weights` of a sampler that has no fields."""
     try:
-        return from_couplings(weights)
+        return parse(weights)
     except (TypeError, ValueError) as error:
         message = str(error).partition(", and pass any term")[0].partition(", or infinite for")
         text = (message[0] + message[2].removeprefix(" a hard constraint")).replace("Ising.", "")
         raise type(error)(text.replace("coupling", "weight")) from None
 
 
-def _side_of(shape: tuple[int, ...]) -> int:
+def side_of(shape: tuple[int, ...]) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
             f"couplings must be a square matrix, got shape {shape}; for a list of edges use "
@@ -61,8 +62,8 @@ def _side_of(shape: tuple[int, ...]) -> int:
     return shape[0]
 
 
-def _unpack_frame(frame: Any) -> tuple[tuple[Hashable, ...], Any]:
-    _side_of(frame.shape)
+def unpack_frame(frame: Any) -> tuple[tuple[Hashable, ...], Any]:
+    side_of(frame.shape)
     rows, columns = frame.index.tolist(), frame.columns.tolist()
     if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
         raise ValueError("couplings has a repeated label; give each node its own")
@@ -78,8 +79,9 @@ def _unpack_frame(frame: Any) -> tuple[tuple[Hashable, ...], Any]:
     raise ValueError(f"couplings has a row {stray!r} but no such column; label both alike")
 
 
-def _from_sparse(matrix: Any) -> Graph:
-    size = _side_of(matrix.shape)
+def sparse_entries(matrix: Any) -> tuple[int, NDArray[Any], NDArray[Any], NDArray[np.float64]]:
+    """The side of a sparse matrix, and the rows, columns and values of its entries."""
+    size = side_of(matrix.shape)
     try:
         # SciPy's conversions trust the indices, and can crash on bad ones.
         matrix = matrix.copy()
@@ -97,7 +99,7 @@ def _from_sparse(matrix: Any) -> Graph:
         entries.sum_duplicates()
         rows, columns = entries.row, entries.col
     values = validate.real_array("couplings.data", entries.data, infinite=True)
-    return _from_entries(range(size), rows, columns, values)
+    return size, rows, columns, values
 
 
 def _from_networkx(graph: Any) -> Graph:
@@ -106,6 +108,10 @@ def _from_networkx(graph: Any) -> Graph:
             "couplings is a directed graph, but a coupling has no direction; pass "
             "graph.to_undirected()"
         )
+    return simplified(listed_networkx(graph), "couplings")
+
+
+def listed_networkx(graph: Any) -> Graph:
     labels = tuple(graph)
     check_node_count("couplings", len(labels))
     index = {label: place for place, label in enumerate(labels)}
@@ -113,7 +119,7 @@ def _from_networkx(graph: Any) -> Graph:
     edges = np.array([(index[a], index[b]) for a, b, _ in triples], np.int32).reshape(-1, 2)
     listed = [weight for _, _, weight in triples]
     weights = validate.real_array("the edge weights of couplings", listed, infinite=True)
-    return simplified(Graph(labels, edges, weights), "couplings")
+    return Graph(labels, edges, weights)
 
 
 def _pair_codes(size: int, a: NDArray[Any], b: NDArray[Any]) -> tuple[NDArray[np.int32], Any]:

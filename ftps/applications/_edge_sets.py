@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ftps._graphs.layout import Layout
+from ftps._runtime.arrays import Summary
 from ftps.sampler import Sampler
 
 
@@ -13,8 +14,9 @@ class EdgeSets(Sampler):
     """A sampler whose draw is a bool for each edge of a weighted graph."""
 
     def _define(self, layout: Layout) -> None:
-        if (is_wrong := (layout.weights < 0) | (layout.weights == np.inf)).any():
+        if (weights := Summary(layout.weights)).least < 0 or not weights.is_finite:
             graph = layout.listed()
+            is_wrong = (graph.weights < 0) | (graph.weights == np.inf)
             first, second = map(graph.name, graph.edges[is_wrong.argmax()].tolist())
             raise ValueError(
                 f"weights must be finite and not negative, but the edge from {first} to {second} "

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 import shapely
@@ -9,6 +11,7 @@ import ftps
 from ftps import Strauss
 from ftps._core import Span
 from ftps._runtime import instruction_sets
+from ftps.applications._points.process import Process
 from tests.applications import point_laws as laws
 from tests.harness import THRESHOLD, assert_continuous, assert_law, assert_rate, fits
 
@@ -18,11 +21,25 @@ HOLED = shapely.Polygon(
 )
 
 
-class FinelyTiled(Strauss):
+class ByChains(Strauss):
+    def __init__(self, *arguments, **options):
+        with mock.patch.object(Process, "_plain_choice", lambda *_: None):
+            super().__init__(*arguments, **options)
+
+    def _use(self, stitching):
+        super()._use(False)
+
+
+class FinelyTiled(ByChains):
     _tile_points, _least_tile_side = 1, 1.3
 
 
-@pytest.fixture(params=[Strauss, FinelyTiled], ids=["one tile", "many tiles"])
+class Stitched(ByChains):
+    def _use(self, stitching):
+        Strauss._use(self, len(self._radii) > 0)
+
+
+@pytest.fixture(params=[ByChains, FinelyTiled, Stitched])
 def tiled(request):
     return request.param
 
@@ -32,7 +49,7 @@ def sizes(patterns):
 
 
 def made(model, count, first_block):
-    return model._patterns(Span((1, 2), 0, count)).make(
+    return model._process.chains(Span((1, 2), 0, count)).make(
         first_block, model._window.box, model._region
     )
 
@@ -48,7 +65,7 @@ def test_hard_rods_have_the_closed_form(length, intensity, periodic, tiled):
 
 def test_a_long_line_of_rods():
     model = Strauss([(0, 3000)], intensity=1, radius=0.8, gamma=0)
-    assert len(model._patches.rates) > 1
+    assert len(model._process.patches.rates) > 1
     assert_law(
         sizes(model.sample(500, rng=1)) // 10,
         np.add.reduceat(law := laws.rod_counts(3000, 1, 0.8), range(0, len(law), 10)),
@@ -56,8 +73,9 @@ def test_a_long_line_of_rods():
 
 
 def test_keeping_only_the_quick_draws_fails():
-    model = Strauss([(0, 6.5)], intensity=1.2, radius=1, gamma=0)
-    model._load, law = model._load._replace(first_block=1), laws.rod_counts(6.5, 1.2, 1)
+    model = ByChains([(0, 6.5)], intensity=1.2, radius=1, gamma=0)
+    vars(model._process)["load"] = model._process.load._replace(first_block=1)
+    law = laws.rod_counts(6.5, 1.2, 1)
     run = model.run(120_000, rng=1)
     assert_law(sizes(run.samples), law)
     assert not fits(np.bincount(sizes(run.samples[run.depth == 0]), minlength=len(law)), law)
@@ -168,6 +186,7 @@ def test_the_order_of_points_is_random():
 
 
 @pytest.mark.parametrize("side", [0.3, 1, 4])
+@pytest.mark.parametrize("tiled", [ByChains, FinelyTiled])
 def test_every_schedule_and_instruction_set_gives_the_same_draws(side, tiled, use_set):
     results = []
     for choice, first_block in zip(instruction_sets.SUPPORTED * 3, (1, 7, 40), strict=False):
@@ -224,7 +243,9 @@ def test_shapes():
 def test_the_warning_names_the_density():
     model = Strauss(SQUARE, intensity=1000, radius=0.05, gamma=0)
     with (
-        pytest.warns(ftps.SlowSamplingWarning, match=r"is 7\.85, and beyond about 3\.1"),
+        pytest.warns(
+            ftps.SlowSamplingWarning, match=r"is 7\.85, and beyond about 3\.1.*should take"
+        ),
         pytest.raises(ftps.BudgetExceeded, match=r"is 7\.85"),
     ):
         model.sample(max_steps=300)
@@ -251,6 +272,12 @@ def test_the_warning_names_the_density():
         ({"window": [(0, np.inf)]}, ValueError, "window must be finite"),
         ({"window": shapely.Point(0, 0)}, TypeError, "it is a Point"),
         ({"window": shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])}, ValueError, "not a valid"),
+        ({"intensity": None}, TypeError, "needs an intensity, or a number of points"),
+        ({"n": -1}, ValueError, "n must be at least 0"),
+        ({"n": 2.5}, TypeError, "n must be an integer"),
+        ({"n": 5, "margin": 0.1}, ValueError, "n and margin"),
+        ({"n": 5, "intensity": 0}, ValueError, "intensity is 0 throughout"),
+        ({"n": 10**12}, ValueError, "memory"),
         ({"intensity": -1}, ValueError, "intensity must not be negative"),
         ({"intensity": [1, 2]}, ValueError, "image with the window's 2 axes"),
         ({"intensity": abs}, TypeError, "evaluate the function"),

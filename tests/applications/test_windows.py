@@ -75,8 +75,8 @@ def test_work_follows_the_windows_own_area(name, margin):
     intensity = 500 / shape.area
     model = Strauss(shape, intensity=intensity, radius=0, gamma=1, margin=margin)
     assert_poisson(model, shape, intensity, 200)
-    assert model._patches.masses.sum() < 1.5 * intensity * shape.buffer(margin).area
-    assert len(model._patches.masses) < 3000
+    assert model._process.patches.masses.sum() < 1.5 * intensity * shape.buffer(margin).area
+    assert len(model._process.patches.masses) < 3000
 
 
 def test_hard_rods_along_a_slanted_strip():
@@ -94,8 +94,8 @@ def test_hashed_cells_give_the_same_draws(axes, periodic):
     radius = (0.02, 0.1, 0.2)[axes - 1]
     numbers = {"intensity": image, "radius": radius, "gamma": 0.3, "periodic": periodic}
     hashed, plain = (Strauss([(0, len(image))] * axes, **numbers) for _ in range(2))
-    assert hashed._cells[1]
-    plain._cells = [2] * axes, 0
+    assert hashed._process.cells[1]
+    vars(plain._process)["cells"] = [2] * axes, 0
     for ours, theirs in zip(hashed.sample(20, rng=1), plain.sample(20, rng=1), strict=True):
         np.testing.assert_array_equal(ours, theirs)
 
@@ -106,7 +106,7 @@ def test_one_pixel_is_its_own_box():
     model = Strauss([(0, 100), (0, 100)], intensity=image, **numbers)
     alone = Strauss([(30, 31), (60, 61)], intensity=3000, **numbers)
     np.testing.assert_array_equal(model.sample(rng=1), alone.sample(rng=1))
-    assert 2 ** model._cells[1] < 3000
+    assert 2 ** model._process.cells[1] < 3000
 
 
 @pytest.mark.filterwarnings("error::ftps.SlowSamplingWarning")
@@ -121,13 +121,15 @@ def test_one_pixel_is_its_own_box():
     ids=["strip", "rod", "slanted", "a line of pixels"],
 )
 def test_the_warning_allows_for_thin_windows(window, image):
-    points = Strauss(window, intensity=0.1 * image, radius=5, gamma=0).sample(rng=1)
-    assert len(points) > 20 and not cKDTree(points).query_pairs(5)
+    for scale, method in ((0.1, "dominated_cftp"), (0.6, "stitching")):
+        run = Strauss(window, intensity=scale * image, radius=5, gamma=0).run(rng=1)
+        assert run.method == method
+        assert len(run.samples) > 20 and not cKDTree(run.samples).query_pairs(5)
     with (
         pytest.warns(ftps.SlowSamplingWarning, match="may never finish"),
         pytest.raises(ftps.BudgetExceeded),
     ):
-        Strauss(window, intensity=1.0 * image, radius=5, gamma=0).sample(max_steps=300)
+        Strauss(window, intensity=50 * image, radius=5, gamma=0).sample(max_steps=300)
 
 
 def test_equal_radii():

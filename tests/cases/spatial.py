@@ -12,7 +12,17 @@ def barbell():
     return ftps.SpanningTree(weights)
 
 
+def wide_barbell():
+    edges = ftps.SpanningTree.lattice((80, 80)).edges
+    return ftps.SpanningTree.from_edges(edges, np.where(np.equal(*(edges < 3200).T), 1, 1e-15))
+
+
 CASES = {
+    "strauss_stitched": lambda: ftps.Strauss(SQUARE, intensity=60, radius=0.25, gamma=0.05),
+    "strauss_counted": lambda: ftps.Strauss(TRIANGLE, n=20, radius=0.07, gamma=0),
+    "tree_barbell": barbell,
+    "tree_directed": lambda: ftps.SpanningTree(np.arange(25).reshape(5, 5), root=2),
+    "tree_grouped": lambda: ftps.SpanningTree.lattice((4, 6), groups=np.arange(24) // 8),
     "strauss": lambda: ftps.Strauss(SQUARE, intensity=100, radius=0.07, gamma=0.4),
     "strauss_tiles": lambda: ftps.Strauss(
         [(0, 2000)], intensity=1, radius=0.02, gamma=0, periodic=True
@@ -25,5 +35,5 @@ CASES = {
 }
 ENDLESS = {
     "strauss_jammed": lambda: ftps.Strauss(SQUARE, intensity=3000, radius=0.05, gamma=0),
-    "tree_barbell": barbell,
+    "tree_wide_barbell": wide_barbell,
 }

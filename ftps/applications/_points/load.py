@@ -20,6 +20,14 @@ _LONGEST_FIRST_BLOCK = 256
 _PROBES = 16
 
 
+def repulsion(window: Window, margin: float, radii: _Reals, gammas: _Reals) -> tuple[float, float]:
+    """Return the integral of 1 - gamma round a point, and the mean of 1 - gamma under it."""
+    axes, radii = len(window.box), np.minimum(radii, math.hypot(*(window.sides + 2 * margin)))
+    shells = np.diff(_UNIT_BALLS[axes - 1] * radii**axes, prepend=0)
+    volume = float(shells @ (1 - gammas))
+    return volume, float(shells @ (1 - gammas) ** 2) / volume if volume else 0
+
+
 class Load(NamedTuple):
     """How crowded a pattern is, and how soon its bounds should meet.
 
@@ -37,12 +45,10 @@ class Load(NamedTuple):
     ) -> "Load":
         axes, masses, points = len(window.box), patches.masses, float(patches.masses.sum())
         radii = np.minimum(radii, math.hypot(*(window.sides + 2 * margin)))
-        shells = np.diff(_UNIT_BALLS[axes - 1] * radii**axes, prepend=0)
-        repulsion = float(shells @ (1 - gammas))
-        hardness = float(shells @ (1 - gammas) ** 2) / repulsion if repulsion else 0
+        volume, hardness = repulsion(window, margin, radii, gammas)
         # A point cannot have more opponents than the pattern has points.
         most = points * float(1 - gammas.min(initial=1))
-        loads = np.minimum(patches.cover.intensities * repulsion, most)
+        loads = np.minimum(patches.cover.intensities * volume, most)
         if loads.max(initial=0) > _SOFT_LIMIT:
             loads, masses, room = _probed(patches, window, margin, radii, gammas, loads)
             axes = max(axes - (room < 0.5), 1)  # a thin window has in effect one axis fewer
@@ -52,7 +58,7 @@ class Load(NamedTuple):
         jams = bool(masses[is_jammed].sum() * max(hardness, 0.1) > _FEW_POINTS)
         closeness = min(float(loads @ masses) / points / limit, 0.9) if points else 0
         sweeps = (math.log(points + 1) + 1.1) / (1 - closeness**2) ** (2 if axes == 1 else 1.5)
-        first_block = min(math.ceil(sweeps), _LONGEST_FIRST_BLOCK) if repulsion else 1
+        first_block = min(math.ceil(sweeps), _LONGEST_FIRST_BLOCK) if volume else 1
         return cls(float(loads.max(initial=0)), limit, jams, first_block)
 
 

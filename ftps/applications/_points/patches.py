@@ -126,6 +126,11 @@ class Patches:
             for axis, cuts in enumerate(tiles):
                 places = np.searchsorted(cuts[1:-1], cover.boxes[:, axis, 0], "right")
                 owners = owners * counts[axis] + places
+        return cls.by_tile(cover, masses, owners)
+
+    @classmethod
+    def by_tile(cls, cover: Cover, masses: _Reals, owners: NDArray[np.intp]) -> "Patches":
+        """The tiles are the `owners` that have any mass, in rising order."""
         kept = np.flatnonzero(masses)
         kept = kept[np.argsort(owners[kept], kind="stable")]
         starts = np.append(np.flatnonzero(np.diff(owners[kept], prepend=-1)), len(kept))

@@ -24,6 +24,7 @@ import numpy as np
 
 include "ftps/applications/_points/rain.pxi"
 include "ftps/applications/_points/cells.pxi"
+include "ftps/applications/_points/stitching.pxi"
 
 cdef double LONGEST_LIFE = 770  # a longer one, among 1e10 points, has a chance of 0 as a double
 
@@ -74,6 +75,7 @@ cdef class Patterns:
     cdef const double[::1] squares, gammas  # of the radii
     cdef double reach_square
     cdef Buffer points, ranks, counts
+    cdef int64_t attempt  # at the draw in progress, of which one with a given count takes many
 
     def __init__(self, Span span not None, Rain rain not None, box, wraps, cells, radii, gammas):
         self.span, self.rain, self.squares, self.gammas = span, rain, radii * radii, gammas
@@ -106,7 +108,7 @@ cdef class Patterns:
         # apart from the call's own key.
         key[3] = (<uint64_t>tile << 32 | <uint64_t>page.tiles[place]) + 1
         cdef uint64_t draw = self.span.first + self.span.done
-        open_stream(&stream, key, draw, point.name, page.names[place], MAIN)
+        open_stream(&stream, key, draw, point.name, page.names[place], self.attempt << 2 | MAIN)
         return chance(&stream, gamma)
 
     cdef inline int _offer(
@@ -169,7 +171,8 @@ cdef class Patterns:
 
     cdef int _start(self, int32_t tile, double time) except -1 nogil:
         """Add the tile's dominating points that are alive at `time`, as any may be in a chain."""
-        cdef Leads leads = leads_from(self.span, tile, <int64_t>floor(-time / self.rain.slab))
+        cdef int64_t slab = <int64_t>floor(-time / self.rain.slab)
+        cdef Leads leads = leads_from(self.span, self.attempt, tile, slab)
         cdef double fading = exp(-self.rain.slab), share = exp(-time - leads.slab * self.rain.slab)
         cdef Clock clock = Clock(tile, time, time)
         cdef const Point* point
@@ -191,7 +194,7 @@ cdef class Patterns:
     cdef int _take_turn(self, int32_t tile, int64_t slab, double start) except -1 nogil:
         cdef int64_t index, count = 0
         cdef double end = -slab * self.rain.slab, scale = 1 / self.rain.slab
-        cdef Leads leads = leads_from(self.span, tile, slab)
+        cdef Leads leads = leads_from(self.span, self.attempt, tile, slab)
         cdef Clock clock = Clock(tile, 0, max(end - self.rain.slab, start))
         self.points.count = self.ranks.count = 0
         self.rain.fall(self.span, self.points, &leads, 1)
@@ -220,10 +223,11 @@ cdef class Patterns:
                 break
         return 0
 
-    cdef int _run(self, int64_t sweeps) except -1 nogil:
+    cdef int _run(self, int64_t sweeps, bint is_bounded=True) except -1 nogil:
         """Run the bounds from `sweeps` before time 0, and return whether they have met.
 
-        It lists the sure points in `ranks`, by the life that they have left.
+        It lists the sure points in `ranks`, by the life that they have left. Unless it
+        `is_bounded`, it runs just the chain that starts empty.
         """
         cdef int64_t slab, index
         cdef int32_t tile
@@ -232,7 +236,7 @@ cdef class Patterns:
         cdef Clock clock = Clock(0, 0, 0)
         cdef bint met = True
         self.cells.clear(self.span)
-        for tile in range(self.rain.tiles):
+        for tile in range(self.rain.tiles * is_bounded):
             if spend(self.span, 3000):
                 self._start(tile, -sweeps)
         for slab in range(<int64_t>((sweeps - 0.5) / self.rain.slab), -1, -1):
@@ -275,21 +279,40 @@ cdef class Patterns:
                 kept += is_kept and (region is None or region.contains(row[0], row[1]))
         return pattern if kept == count else pattern[:kept].copy()
 
-    def make(self, int64_t first_block, const double[:, ::1] box, Region region):
-        """Return the span's draws, clipped to `box` and `region`. A sweep is one mean lifetime."""
+    def rough_count(self, int64_t sweeps, int runs):
+        """Return the mean count of so many ordinary chains, which is near that of a draw."""
+        cdef int64_t run, total = 0
+        with nogil:
+            for run in range(runs):
+                self.attempt = run
+                self._run(sweeps, False)
+                total += self.ranks.count
+        self.span.raise_error()
+        return total / <double>runs
+
+    def make(self, int64_t first_block, const double[:, ::1] box, Region region, int64_t count=-1):
+        """Return the span's draws, clipped to `box` and `region`. A sweep is one mean lifetime.
+
+        With a `count`, patterns with any other are rejected.
+        """
         cdef Span span = self.span
         cdef int64_t sweeps, steps, depth
-        cdef bint met
         patterns = []
         while span.done < span.count and spend(span, 1000):
-            sweeps, steps, depth, met = first_block, 0, 0, False
+            sweeps, steps, depth, self.attempt = first_block, 0, 0, 0
             with nogil:
-                while not met and not stopped(span) and within_budget(span, steps + sweeps):
-                    met = self._run(sweeps)
-                    steps, sweeps, depth = steps + sweeps, 2 * sweeps, depth + 1
+                while not stopped(span) and within_budget(span, steps + sweeps):
+                    steps += sweeps
+                    if not self._run(sweeps):
+                        sweeps *= 2
+                    elif 0 <= count != self.ranks.count:
+                        sweeps, self.attempt = first_block, self.attempt + 1
+                    else:
+                        break
+                    depth += 1
             pattern = None if stopped(span) else self._pattern(box, region)
             if stopped(span):
                 break
             patterns.append(pattern)
-            finish_draw(span, steps, depth - 1)
+            finish_draw(span, steps, depth)
         return patterns

@@ -40,10 +40,11 @@ cdef struct Point:
 cdef struct Leads:
     Stream stream
     int64_t tile, slab
+    uint64_t attempt  # at a draw of a given count; it is added to each stream's purpose
 
 
-cdef inline Leads leads_from(Span span, int64_t tile, int64_t slab) noexcept nogil:
-    cdef Leads leads = Leads(Stream(0, 0, 0, 0), tile, slab - slab % PACK)
+cdef inline Leads leads_from(Span span, int64_t attempt, int64_t tile, int64_t slab) noexcept nogil:
+    cdef Leads leads = Leads(Stream(0, 0, 0, 0), tile, slab - slab % PACK, attempt << 2)
     while leads.slab < slab:
         next_lead(span, &leads)
     return leads
@@ -52,7 +53,7 @@ cdef inline Leads leads_from(Span span, int64_t tile, int64_t slab) noexcept nog
 cdef inline uint32_t next_lead(Span span, Leads* leads) noexcept nogil:
     cdef uint64_t draw = span.first + span.done
     if leads.slab % PACK == 0:
-        open_stream(&leads.stream, span.key, draw, leads.slab, leads.tile, COLOURS)
+        open_stream(&leads.stream, span.key, draw, leads.slab, leads.tile, leads.attempt + COLOURS)
     leads.slab += 1
     return next_word(&leads.stream) >> 32
 
@@ -126,12 +127,13 @@ cdef class Rain:
         # The first arrival is at least its uniform over the slab's mean count, so the lead alone
         # rules out most old slabs.
         if lead < self.rates[leads.tile] * self.slab * share * 4294967296.0:
-            self._fall(span, points, leads.tile, leads.slab - 1, lead, share)
+            self._fall(span, points, leads, lead, share)
         return 0
 
     cdef int _fall(
-        self, Span span, Buffer points, int64_t tile, int64_t slab, double lead, double share
+        self, Span span, Buffer points, const Leads* leads, double lead, double share
     ) except -1 nogil:
+        cdef int64_t tile = leads.tile, slab = leads.slab - 1, draw = span.first + span.done
         cdef double scale = 1 / (self.rates[tile] * self.slab)
         cdef int64_t first = self.starts[tile], last = self.starts[tile + 1] - 1
         # A name is the slab, above the point's number within it.
@@ -140,8 +142,8 @@ cdef class Rain:
         cdef Stream spacings, marks
         cdef Point* point
         cdef int index, count
-        open_stream(&spacings, span.key, span.first + span.done, slab, tile, CLOSE_CALL)
-        open_stream(&marks, span.key, span.first + span.done, slab, tile, MAIN)
+        open_stream(&spacings, span.key, draw, slab, tile, leads.attempt + CLOSE_CALL)
+        open_stream(&marks, span.key, draw, slab, tile, leads.attempt + MAIN)
         # exp(-lifetime) is uniform, so its values are the arrivals of a Poisson process on (0, 1).
         # A long life needs a tiny first arrival, which must keep its precision.
         cdef double arrival = -log1p(-(lead + fine_uniform(&spacings)) / 4294967296.0) * scale

@@ -9,19 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ftps._core import Span
+from ftps._discrete.methods.contest import duration
+from ftps._discrete.methods.limits import HOPELESS_DRAW
 from ftps._runtime import validate
-from ftps._runtime.instruction_sets import vector_kernel
 from ftps.applications._points import window as windows
-from ftps.applications._points.load import Load
-from ftps.applications._points.patches import Patches, divisions
+from ftps.applications._points.process import Process
 from ftps.applications._points.region import Region
 from ftps.sampler import Sampler
 
 _Reals = NDArray[np.float64]
 
-_KERNEL = "ftps.applications._points.patterns"
-_CELL_POINTS = 2.5  # so that a cell seldom needs more than one page
-_MOST_CELLS = 2**40  # along an axis, so that rounding leaves a point in its own
+_AGES = math.log(3.2e22)  # a million years, in nanoseconds
 
 
 class Strauss(Sampler):
@@ -40,9 +38,10 @@ class Strauss(Sampler):
     window : sequence of (low, high), or polygon
         A box of 1 to 3 axes; or a Shapely or GeoJSON polygon, which may have holes and several
         parts, which may overlap; or the vertices of a polygon, ending with the first.
-    intensity : float or array_like
+    intensity : float or array_like, optional
         Points per unit of length, area or volume, before any repulsion. An image covers the
-        window's bounding box: its axis k runs along coordinate k, from low to high.
+        window's bounding box: its axis k runs along coordinate k, from low to high. With `n`,
+        its scale does not matter, and it may be left out.
     radius, gamma : float, or sequence of float
         `gamma` is from 0, a hard core, to 1, no repulsion. With several rising radii, a pair gets
         the `gamma` of the first radius that it is within.
@@ -51,18 +50,22 @@ class Strauss(Sampler):
     margin : float, optional
         Sample in a window that is wider by this much on every side, and keep what falls within
         `window`. That lessens the crowding at its edge, and is another law.
+    n : int, optional
+        Draw only patterns of exactly so many points.
 
     Raises
     ------
     ValueError
         For `gamma` outside [0, 1], radii out of order, an empty window, a radius over half a
-        periodic side, or more expected points than memory holds.
+        periodic side, more expected points than memory holds, or an `n` that no packing can hold.
 
     Notes
     -----
-    The method is dominated coupling from the past [2]_, with Huber's swap move [3]_. In the plane,
-    no draw of a large pattern finishes once :math:`\lambda \pi r^2 (1 - \gamma)` passes about 3,
-    where r is the radius. Well past that, each call starts with a `SlowSamplingWarning`.
+    A thin pattern is drawn by dominated coupling from the past [2]_, with Huber's swap move [3]_.
+    In the plane that stops working once :math:`\lambda \pi r^2 (1 - \gamma)` passes about 3, where
+    r is the radius. A denser pattern is drawn by stitching [4]_, which suits windows up to about 15
+    radii across. `method` says which is used. If neither is likely to finish, each call starts with
+    a `SlowSamplingWarning` that estimates the cost.
 
     References
     ----------
@@ -70,6 +73,7 @@ class Strauss(Sampler):
     .. [2] W. S. Kendall and J. Møller (2000), "Perfect simulation using dominating processes on
        ordered spaces".
     .. [3] M. Huber (2012), "Spatial birth-death swap chains", arXiv:1006.5934.
+    .. [4] M. Huber (2020), "Generating from the Strauss process using stitching", arXiv:2012.08665.
 
     Examples
     --------
@@ -81,8 +85,7 @@ class Strauss(Sampler):
     (2, True)
     """
 
-    _unit, _method = "sweeps", "dominated_cftp"
-    _caches = ("_rain", "_region")
+    _caches = ("_region",)
     _tile_points = 1000  # so that a tile's points stay in the cache
     _least_tile_side = 12.0  # in radii, since no swap crosses a tile's border
 
@@ -90,76 +93,96 @@ class Strauss(Sampler):
         self,
         window: Any,
         *,
-        intensity: ArrayLike,
+        intensity: ArrayLike | None = None,
         radius: ArrayLike,
         gamma: ArrayLike,
         periodic: bool | Sequence[bool] = False,
         margin: float = 0.0,
+        n: int | None = None,
     ) -> None:
         self._window = window = windows.parse(window)
-        self._margin = validate.real("margin", margin, low=0, high=1e100)
+        margin = validate.real("margin", margin, low=0, high=1e100)
         radii, gammas = _parse_steps(radius, gamma)
-        self._wraps = _parse_wraps(periodic, window, self._margin, radii[-1])
+        wraps = _parse_wraps(periodic, window, margin, radii[-1])
+        if intensity is None and n is None:
+            raise TypeError("Strauss needs an intensity, or a number of points as n")
+        image = _parse_intensity(1.0 if intensity is None else intensity, len(window.box))
         # Outer steps without repulsion would only widen the search for neighbours.
-        count = int(np.flatnonzero((gammas < 1) & (radii > 0)).max(initial=-1)) + 1
-        self._radii, self._gammas = radii[:count], gammas[:count]
-        reach = float(self._radii.max(initial=0))
-        image = _parse_intensity(intensity, len(window.box))
-        self._patches = patches = Patches.of(
-            window, image, self._margin, self._tile_points, self._least_tile_side * reach
-        )
-        self._box = window.box + np.array([-self._margin, self._margin])
-        self._points = float(patches.masses.sum())
-        self._cells = self._divide(reach)
-        self._load = load = Load.of(patches, window, self._margin, self._radii, self._gammas)
-        if load.jams:
+        steps = int(np.flatnonzero((gammas < 1) & (radii > 0)).max(initial=-1)) + 1
+        self._radii, tiling = radii[:steps], (self._tile_points, self._least_tile_side)
+        process = Process(window, image, margin, wraps, radii[:steps], gammas[:steps], tiling)
+        self._count = -1 if n is None else _parse_count(n, process)
+        process, choice = (process, process.choice()) if n is None else process.given(self._count)
+        self._process, self._log_nanoseconds = process, choice.log_nanoseconds
+        self._use(choice.stitches)
+        is_just_large = n is None and not choice.stitches and not process.load.jams
+        if self._log_nanoseconds > math.log(HOPELESS_DRAW) and not is_just_large:
             self._doubt = f"A draw may never finish. {self._slow_cause()}"
 
-    def _divide(self, reach: float) -> tuple[list[int], int]:
-        """Return the number of cells along each axis, and their hash table's bits (0 if none)."""
-        peak = float(self._patches.cover.intensities.max(initial=0))
-        wanted = min(peak * math.prod(np.ptp(self._box, axis=1).tolist()), 2.0**100) / _CELL_POINTS
-        counts = [min(each, _MOST_CELLS) for each in divisions(self._box, wanted, 2 * reach)]
-        if math.prod(counts) <= max(8 * self._points / _CELL_POINTS, 64):
-            return counts, 0
-        return counts, max(math.ceil(math.log2(self._points / _CELL_POINTS + 1)), 6)
-
-    @cached_property
-    def _rain(self) -> Any:
-        return vector_kernel(_KERNEL).Rain(self._patches, self._window.region(self._margin))
+    def _use(self, stitching: bool) -> None:
+        self._method = "stitching" if stitching else "dominated_cftp"
+        self._unit = "proposals" if stitching else "sweeps"
 
     @cached_property
     def _region(self) -> Region | None:
         """The polygon to which a draw is clipped if there is a margin, and otherwise None."""
-        return self._window.region(0) if self._margin else None
-
-    def _patterns(self, span: Span) -> Any:
-        return vector_kernel(_KERNEL).Patterns(
-            span, self._rain, self._box, self._wraps, self._cells, self._radii, self._gammas
-        )
+        return self._window.region(0) if self._process.margin else None
 
     def _draw(self, span: Span, out: None) -> Any:
-        return self._patterns(span).make(self._load.first_block, self._window.box, self._region)
+        process, wanted = self._process, (self._window.box, self._region, self._count)
+        if self._method == "stitching":
+            return process.stitches(span).make(*wanted)
+        return process.chains(span).make(process.load.first_block, *wanted)
 
     def _allocate(self, count: int) -> None:
-        size = count * int(120 + 8 * len(self._box) * self._points / (1 + self._load.peak))
+        points = self._process.points / (1 + self._process.load.peak)
+        size = count * int(120 + 8 * len(self._window.box) * points)
         validate.fits_in_memory(f"a size of {count} draws", size, "ask for a smaller size")
 
     def _join(self, parts: list[Any]) -> NDArray[Any]:
         return np.fromiter((each for part in parts for each in part), object)
 
     def _slow_cause(self) -> str:
-        if self._load.peak < self._load.limit / 2:
-            return f"The pattern is large: it has up to about {self._points:,.0f} points."
-        measure = ("length", "area", "volume")[len(self._box) - 1]
+        load, cost = self._process.load, self._log_nanoseconds
+        wait = "over a million years" if cost > _AGES else f"roughly {duration(math.exp(cost))}"
+        if load.peak < load.limit / 2:
+            if self._count >= 0:
+                return f"Few patterns have exactly n points, so a draw should take {wait}."
+            return f"The pattern is large: it has up to about {self._process.points:,.0f} points."
+        measure = ("length", "area", "volume")[len(self._window.box) - 1]
+        what = "intensity" if self._count < 0 else "the intensity that gives n points"
+        stitched = self._method == "stitching" or load.jams
         return (
-            f"The pattern is dense: intensity times the {measure} within radius times (1 - gamma) "
-            f"is {self._load.peak:.3g}, and beyond about {self._load.limit:.2g} the bounds of a "
-            "large pattern never meet. Lower intensity or radius, or raise gamma."
+            f"The pattern is dense: {what} times the {measure} within radius times (1 - gamma) "
+            f"is {load.peak:.3g}, and beyond about {load.limit:.2g} the bounds of a large pattern "
+            "never meet. "
+            + (f"By stitching, a draw should take {wait}, or longer. " if stitched else "")
+            + f"Use a smaller window, lower {'intensity' if self._count < 0 else 'n'} or radius, "
+            "or raise gamma."
         )
 
     def __repr__(self) -> str:
-        return f"<Strauss: {self._window}; up to about {self._points:,.0f} points>"
+        count = self._count if self._count >= 0 else self._process.points
+        points = f"{'' if self._count >= 0 else 'up to about '}{count:,.0f} points"
+        return f"<Strauss: {self._window}; {points}; method {self._method!r}>"
+
+
+def _parse_count(n: Any, process: Process) -> int:
+    count = validate.integer("n", n, low=0, high=2**40)
+    if process.margin:
+        raise ValueError("n and margin cannot be combined, as points would be clipped; drop margin")
+    if count and not process.image.any():
+        raise ValueError(f"n is {count}, but intensity is 0 throughout the window")
+    is_core = np.logical_and.accumulate((process.gammas == 0) | (process.radii == 0))
+    core = float(process.radii[is_core].max(initial=0))
+    if core > 1e-90 * process.window.sides.max() and count > 1:
+        most = process.window.most_points(core, process.wraps)
+        if count >= most:
+            raise ValueError(
+                f"n is {count:,}, but even the best packing cannot hold more than "
+                f"{max(math.ceil(most) - 1, 1):,} points that are {core:g} apart in this window"
+            )
+    return count
 
 
 def _parse_steps(radius: ArrayLike, gamma: ArrayLike) -> tuple[_Reals, _Reals]:

@@ -1,5 +1,6 @@
 """The windows that users give: boxes and polygons."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,29 @@ class Window:
     @property
     def sides(self) -> NDArray[np.float64]:
         return np.asarray(self.box[:, 1] - self.box[:, 0])
+
+    def most_points(self, distance: float, wraps: tuple[bool, ...]) -> float:
+        """Return a bound that the count of points `distance` apart is surely below."""
+        sides, is_free = (self.sides / distance).tolist(), [not each for each in wraps]
+        if math.hypot(*sides) <= 1:
+            return 2
+        if len(sides) < 2:
+            return float(sides[0] + is_free[0])
+        if len(sides) > 2:  # Kepler's density, in a box that holds whole spheres and tiles space
+            return math.sqrt(2) * math.prod(np.add(sides, is_free).tolist())
+        # Oler's inequality for a convex region. A periodic axis repeats, and so has no ends.
+        (width, height), has_ends = sides, all(is_free)
+        most = (
+            width * height * 2 / math.sqrt(3) + height * is_free[0] + width * is_free[1] + has_ends
+        )
+        if self.edges is None or self.owners is None:
+            return float(most)
+        # The discs round the points lie in the polygon, widened by their radius.
+        ax, ay, bx, by = ((self.edges - np.tile(self.box[:, 0], 2)) / distance).T
+        areas = np.abs(np.bincount(self.owners[:, 0], ax * by - ay * bx)) / 2
+        is_outer = np.bincount(self.owners[:, 0], self.owners[:, 2]) > 0
+        rim = np.hypot(bx - ax, by - ay).sum()
+        return float(min(most, (areas @ is_outer + rim / 2) * 4 / math.pi + len(areas)))
 
     def __str__(self) -> str:
         box = " x ".join(f"[{low:g}, {high:g}]" for low, high in self.box)

@@ -9,7 +9,7 @@ from ftps._streams cimport MAIN, Stream, chance, next_below, next_double, next_w
 
 import numpy as np
 
-from ftps._graphs.traversal import adjacency, bridges, components
+include "ftps/applications/_trees/laplacian.pxi"
 
 cdef enum:
     STRETCH = 4096  # steps between looks at the budget
@@ -23,50 +23,38 @@ cdef struct Arc:
 
 @cython.final
 cdef class Walks:
-    """The tables for Wilson's walks on any graph. Loops and edges of weight 0 are in no tree.
+    """The tables for Wilson's walks along `Arcs`.
 
-    Bridges are in every tree, so the walks leave them out: crossing a long or a weak one would be
-    slow. Each component that is left gets a root of its own.
+    From each of the `traps`, where a walk would linger, the path is found by a `Laplacian` instead.
     """
 
-    cdef const uint8_t[::1] is_bridge
+    cdef object source, order
+    cdef const uint8_t[::1] is_bridge, is_root
     cdef const int64_t[::1] starts, label_starts
-    cdef const int32_t[::1] edge_ids, members  # per arc; and the nodes with arcs, by component
-    cdef const int32_t[:, ::1] arcs
-    cdef const double[::1] reached  # the running weight of `members`, scaled by component
+    cdef const int32_t[::1] edge_ids, members, traps
+    cdef int32_t[:, ::1] arcs
+    cdef const double[::1] reached
     cdef bint is_weighted
     cdef double[::1] keeps  # an alias table for each node: the chance that an arc stands,
     cdef int32_t[::1] aliases  # and the one that is taken if it does not
 
-    def __init__(self, int64_t size, edges, weights):
-        usable = np.flatnonzero((weights > 0) & (edges[:, 0] != edges[:, 1])).astype(np.int32)
-        is_bridge, edges = np.zeros(len(edges), bool), edges.take(usable, axis=0)
-        starts, neighbours, ids = adjacency(size, edges)
-        found = bridges(starts, neighbours, ids)
-        if found.any():
-            is_bridge[usable] = found
-            usable, edges = usable[~found], edges.compress(~found, axis=0)
-            starts, neighbours, ids = adjacency(size, edges)
-        degrees, ids = np.diff(starts), usable.take(ids)
-        self.is_bridge, self.starts, self.edge_ids = is_bridge.view(np.uint8), starts, ids
-        ends = np.stack([np.arange(size), starts[:size], degrees], axis=1).astype(np.int32)
-        self.arcs = ends.take(neighbours, axis=0)
-
-        weights, members = weights.take(ids), np.flatnonzero(degrees)
-        labels = components(size, edges)[members]
-        order = np.argsort(labels, kind="stable")
-        self.members = members[order].astype(np.int32)
-        self.label_starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
-        self.is_weighted = len(weights) and weights.min() < weights.max()
-        # Each component has its own scale, or a heavy one would round away the next one's weights.
-        heaviest = np.zeros(size)
-        np.maximum.at(heaviest, labels, np.maximum.reduceat(weights, starts[members]))
-        with np.errstate(under="ignore"):
-            scaled = weights / np.repeat(heaviest[labels], degrees[members])
-        self.reached = np.cumsum(np.add.reduceat(scaled, starts[members])[order])
+    def __init__(self, arcs, traps=None, order=None):
+        cdef const int32_t[::1] ends = arcs.ends
+        cdef const double[::1] weights = arcs.weights
+        cdef int64_t arc
+        self.source, self.traps, self.order = arcs, traps, order
+        self.is_bridge, self.starts, self.edge_ids = arcs.is_bridge, arcs.starts, arcs.edge_ids
+        self.members, self.is_root = arcs.members, arcs.is_root
+        has_choice = traps is None and arcs.roots is not None
+        self.label_starts, self.reached = arcs.roots if has_choice else (None, None)
+        self.arcs = np.empty((ends.shape[0], 3), np.int32)
+        for arc in range(ends.shape[0]):
+            self.arcs[arc, 0], self.arcs[arc, 1] = ends[arc], self.starts[ends[arc]]
+            self.arcs[arc, 2] = self.starts[ends[arc] + 1] - self.starts[ends[arc]]
+            self.is_weighted |= weights[arc] != weights[0]
         if self.is_weighted:
-            self.keeps, self.aliases = weights, np.arange(len(weights), dtype=np.int32)
-            self._pair_off(np.empty(degrees.max(), np.int32))
+            self.keeps, self.aliases = arcs.weights.copy(), np.empty(ends.shape[0], np.int32)
+            self._pair_off(np.empty(ends.shape[0], np.int32))
 
     cdef _pair_off(self, int32_t[::1] stacks):
         """Turn the weights in `keeps` into alias tables, as Vose does."""
@@ -116,9 +104,29 @@ cdef class Walks:
                 low = middle + 1
         return self.members[low]
 
-    cdef bint _grow(
-        self, Span span, uint8_t* chosen, uint8_t* in_tree, int32_t* exits
-    ) noexcept nogil:
+    cdef int64_t _leave_traps(
+        self, Laplacian laplacian, uint8_t* chosen, uint8_t* standing, int32_t* exits,
+        Stream* stream,
+    ) except -2 nogil:
+        """Join each trap to the tree. Returns the steps, or -1 if the span stops."""
+        cdef int64_t index, steps = 0
+        cdef int32_t node
+        for index in range(self.traps.shape[0]):
+            node = self.traps[index]
+            while standing[node] == FREE:
+                exits[node], steps = laplacian.next_arc(node, standing, stream), steps + 1
+                if exits[node] < 0 or not within_budget(laplacian.span, steps):
+                    return -1
+                node = self.arcs[exits[node], 0]
+            node = self.traps[index]
+            while standing[node] == BARRED:
+                standing[node], chosen[self.edge_ids[exits[node]]] = JOINED, True
+                node = self.arcs[exits[node], 0]
+        return steps
+
+    cdef int _grow(
+        self, Span span, Laplacian laplacian, uint8_t* chosen, uint8_t* in_tree, int32_t* exits
+    ) except -1 nogil:
         cdef const Arc* arcs = <const Arc*>&self.arcs[0, 0]
         cdef bint is_weighted = self.is_weighted
         cdef int64_t index, steps = 0, kept = 0
@@ -126,8 +134,16 @@ cdef class Walks:
         cdef Arc at
         cdef Stream stream
         open_stream(&stream, span.key, span.first + span.done, 0, 0, MAIN)
-        for index in range(self.label_starts.shape[0] - 1):
-            in_tree[self._root(index, &stream)] = True
+        if self.label_starts is None:
+            memcpy(in_tree, &self.is_root[0], self.is_root.shape[0])
+        else:
+            memset(in_tree, 0, self.is_root.shape[0])
+            for index in range(self.label_starts.shape[0] - 1):
+                in_tree[self._root(index, &stream)] = True
+        if laplacian is not None:
+            steps = kept = self._leave_traps(laplacian, chosen, in_tree, exits, &stream)
+            if steps < 0:
+                return False
         # The members before `index` are in the tree, and `chosen` leads from each to its root.
         for index in range(self.members.shape[0]):
             node = self.members[index]
@@ -154,18 +170,53 @@ cdef class Walks:
         cdef int64_t size = self.starts.shape[0] - 1, count = out.shape[1]
         cdef uint8_t[::1] in_tree = np.empty(size, np.uint8)
         cdef int32_t[::1] exits = np.empty(size, np.int32)
+        cdef Laplacian laplacian = None
+        if self.traps is not None:
+            laplacian = Laplacian(self.source, self.order, span)
         with nogil:
             while span.done < span.count and spend(span, 100 + 20 * size + count):
                 if count:
                     memcpy(&out[span.done, 0], &self.is_bridge[0], count)
-                memset(&in_tree[0], 0, size)
                 if self.members.shape[0]:
-                    if not self._grow(span, &out[span.done, 0], &in_tree[0], &exits[0]):
+                    if not self._grow(span, laplacian, &out[span.done, 0], &in_tree[0], &exits[0]):
                         break
                 elif within_budget(span, 1):
                     finish_draw(span, 1, 0)
                 else:
                     break
+
+
+def arcs_by(int64_t size, const int32_t[:, ::1] edges, const double[:] weights, int end):
+    """Return the starts, far ends, edges and weights of the arcs that leave each edge's `end`."""
+    cdef int64_t edge, place
+    cdef int64_t[::1] cursors = np.zeros(size + 2, np.int64)
+    for edge in range(edges.shape[0]):
+        cursors[edges[edge, end] + 2] += weights[edge] > 0 and edges[edge, 0] != edges[edge, 1]
+    for place in range(size + 1):
+        cursors[place + 1] += cursors[place]
+    ends, ids = np.empty((2, cursors[size + 1]), np.int32)
+    found = np.empty(cursors[size + 1])
+    cdef int32_t[::1] far = ends, edge_ids = ids
+    cdef double[::1] own = found
+    for edge in range(edges.shape[0]):
+        if weights[edge] > 0 and edges[edge, 0] != edges[edge, 1]:
+            place = cursors[edges[edge, end] + 1]
+            cursors[edges[edge, end] + 1] += 1
+            far[place], edge_ids[place], own[place] = edges[edge, 1 - end], edge, weights[edge]
+    return np.asarray(cursors)[: size + 1], ends, ids, found
+
+
+def entries_of(const double[:, :] matrix):
+    """Return the pairs and values of the entries off the diagonal that are not 0."""
+    cdef int64_t row, column, count = 0, size = matrix.shape[0]
+    pairs, values = np.empty((size * size + 1, 2), np.int32), np.empty(size * size + 1)
+    cdef int32_t[:, ::1] ends = pairs
+    cdef double[::1] own = values
+    for row in range(size):
+        for column in range(size):
+            ends[count, 0], ends[count, 1], own[count] = row, column, matrix[row, column]
+            count += (row != column) & (matrix[row, column] != 0)
+    return pairs[:count], values[:count]
 
 
 @cython.final
