@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 import ftps
 from ftps import Coin
 from ftps.check._counts import chi_square
+from tests.bernoulli.test_function import EVERY, TRIALS
 
 CHUNK = 2**20
 LEAST_DRAWS = 20_000
@@ -34,6 +35,13 @@ def fit(
     return name, draws, chi_square(counts, law).p_value
 
 
+def function_cases() -> Iterator[tuple[str, Coin, float, float]]:
+    for name in (*TRIALS, "sin", "both ends", "arcsin"):
+        f, domain = EVERY[name]
+        coin = ftps.FunctionFactory(Coin(0.3), f, domain=domain)
+        yield f"FunctionFactory, {name}", coin, float(f(0.3)), 1e8
+
+
 def coin_checks(scale: float) -> Iterator[Check]:
     low, high = Coin(0.2), Coin(0.7)
     batches = Coin.from_batches(lambda n, rng: rng.random(n) < 0.25)
@@ -45,6 +53,7 @@ def coin_checks(scale: float) -> Iterator[Check]:
         portkey=0.8,
     )
     for name, coin, mean, draws in [
+        *function_cases(),
         ("Coin(0.3)", Coin(0.3), 0.3, 5e7),
         ("linear, tuned walk, Cp = 1 - epsilon", linear(Coin(0.4), 2, 0.2), 0.8, 1e8),
         ("linear, huber2016", linear(Coin(0.2), 3, 0.3, method="huber2016"), 0.6, 2e7),

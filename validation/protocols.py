@@ -10,7 +10,14 @@ from scipy import stats
 import ftps
 from ftps.check._counts import chi_square
 from tests.applications.test_diffusion import cells_of, sine_law, tanh, tanh_cdf
-from tests.cases.diffusion import sine
+from tests.applications.test_layers import (
+    ThinLayers,
+    bridge,
+    limit_cdf,
+    ornstein_uhlenbeck,
+    transition,
+)
+from tests.cases.diffusion import double_well, sine, well_potential
 from tests.protocols.test_matrix import CHAINS, stationary
 
 CHUNK = 2**19
@@ -87,3 +94,19 @@ def checks(scale: float) -> Iterator[tuple[str, int, float]]:
         both_times,
         np.full(256, 1 / 256),
     )
+    for name, sampler, cdf in (
+        ("Ornstein-Uhlenbeck", ornstein_uhlenbeck(1.0, start=1.0), transition(1.0, 1.0).cdf),
+        (
+            "an Ornstein-Uhlenbeck bridge, in thin layers",
+            ornstein_uhlenbeck(0.7, kind=ThinLayers, start=-1, end=(2, 1)),
+            bridge(-1, 0.7, 1, 1.3).cdf,
+        ),
+        ("the double well's limit", double_well(8.0), limit_cdf(well_potential, -4, 4)),
+    ):
+        yield fit(
+            f"Diffusion, {name}",
+            sampler,
+            scale * 2e6,
+            lambda run, cdf=cdf: np.minimum(cdf(run.samples) * CELLS, CELLS - 1).astype(int),
+            np.full(CELLS, 1 / CELLS),
+        )

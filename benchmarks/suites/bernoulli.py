@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,7 +127,36 @@ def unused_flips(draws: int) -> Row:
     return Row(name, sum(fetched) / used, "x flips used", f"{draws:,} draws", at_most=2)
 
 
+def function_rows(draws: int, rounds: int) -> Iterator[Row]:
+    """Flips are at the worst p, and times at p = 0.5, or 0.25 in a narrow domain."""
+    half, linear = ftps.Coin(0.5), ftps.LinearFactory(ftps.Coin(0.4), 2, 0.2)
+    linear_flips = linear.run(draws, rng=1).steps.sum()
+    for name, f, domain, most, by_hand in (
+        ("0.9 exp(-p)", lambda p: 0.9 * np.exp(-p), (0, 1), 1.1, None),
+        ("1 / (1 + exp(3 - 6p))", lambda p: 1 / (1 + np.exp(3 - 6 * p)), (0, 1), 3.9, None),
+        ("0.5 + 0.4 sin(3p)", lambda p: 0.5 + 0.4 * np.sin(3 * p), (0, 1), 6.1, None),
+        ("exp(-p)", lambda p: np.exp(-p), (0, 1), None, ftps.ExponentialFactory(half)),
+        ("p / (1 + p)", lambda p: p / (1 + p), (0, 1), None, ftps.LogisticFactory(half)),
+        ("arcsin(2p) / 2 on [0.1, 0.35]", lambda p: np.arcsin(2 * p) / 2, (0.1, 0.35), None, None),
+    ):
+        build = partial(
+            ftps.FunctionFactory, half if domain[1] == 1 else ftps.Coin(0.25), f, domain=domain
+        )
+        coin = build()
+        rivals = (partial(each.sample, draws) for each in (coin, linear, by_hand or coin))
+        built, ours, walks, theirs = race(build, *rivals, rounds=rounds)
+        flip = ours / coin.run(draws, rng=1).steps.sum()
+        detail = (
+            f"set-up {built * 1e3:.1f} ms; {ours / draws * 1e9:.0f} ns a draw; {flip * 1e9:.1f} ns a "
+            f"flip, and the linear factory {walks / linear_flips * 1e9:.1f}"
+        )
+        if by_hand is not None:
+            detail += f"; {type(by_hand).__name__} takes 1 flip and {theirs / draws * 1e9:.0f} ns"
+        yield Row(f"FunctionFactory for {name}", coin._flips, "flips", detail, at_most=most)
+
+
 def rows(settings: Settings) -> Iterator[Row]:
+    yield from function_rows(*settings.pick((500_000, 7), (100_000, 3), (5000, 1)))
     for epsilon in (0.2,) if settings.quick else (0.01, 0.2, 0.5, 0.9):
         for c in (2, 5, 10) if settings.quick else (1.1, 2, 5, 10, 100):
             yield flips_row(c, epsilon, settings.pick(5e7, 5e6, 1e4))

@@ -36,6 +36,34 @@ def sine_diffusion(time: float) -> ftps.Diffusion:
     )
 
 
+def well_drift(x: Floats) -> Floats:
+    return x - x * x * x
+
+
+def well_bound(low: Floats, high: Floats) -> Floats:
+    """Phi has one peak, of 1/2 at 0. Elsewhere it is greatest at an end of an interval."""
+    at_ends = np.maximum(*(well_drift(x) ** 2 + 1 - 3 * x * x for x in (low, high))) / 2
+    return np.maximum(at_ends, np.where(low * high < 0, 0.5, -np.inf))
+
+
+def well_diffusion(time: float) -> ftps.Diffusion:
+    return ftps.Diffusion(
+        well_drift,
+        time,
+        derivative=lambda x: 1 - 3 * x * x,
+        antiderivative=lambda x: x * x * (0.5 - 0.25 * x * x),
+        bounds=(-1.64, well_bound),
+        max_derivative=1,
+    )
+
+
+def well_cdf(x: Floats) -> Any:
+    """Of the limit law, which paths from 0 are very near by time 5."""
+    grid = np.linspace(-4, 4, 20_001)
+    mass = integrate.cumulative_trapezoid(np.exp(grid**2 - grid**4 / 2), grid, initial=0)
+    return np.interp(x, grid, mass / mass[-1])
+
+
 def tanh_cdf(x: Floats) -> Any:
     spread = np.sqrt(TANH_TIME)
     return (stats.norm.cdf(x, TANH_TIME, spread) + stats.norm.cdf(x, -TANH_TIME, spread)) / 2
@@ -60,23 +88,28 @@ def euler(drift: Callable[[Floats], Floats], time: float, steps: int, size: int)
 
 def rows(settings: Settings) -> Iterator[Row]:
     size = settings.pick(100_000, 10_000, 500)
-    for drift, build, time, cdf in (
-        (np.tanh, tanh_diffusion, TANH_TIME, tanh_cdf),
-        (np.sin, sine_diffusion, SINE_TIME, sine_cdf),
+    for name, drift, build, time, cdf in (
+        ("tanh drift", np.tanh, tanh_diffusion, TANH_TIME, tanh_cdf),
+        ("sin drift", np.sin, sine_diffusion, SINE_TIME, sine_cdf),
+        ("double well", well_drift, well_diffusion, 5.0, well_cdf),
     ):
         fit = partial(ftps.check.goodness_of_fit, law=cdf, alpha=DETECTED_BELOW)
-        steps = int(time)
+        steps = int(time) * (8 if drift is well_drift else 1)  # a longer step overflows
         while not fit(euler(drift, time, steps, size)):
             steps *= 2
             if steps > 1024 * time:
                 raise RuntimeError(f"the Euler scheme does not approach {cdf.__name__}")
-        exact = partial(build(time).sample, size, rng=1)
-        ours, theirs = race(exact, partial(euler, drift, time, steps, size), rounds=3)
+        ours, theirs = race(
+            lambda b=build, t=time: b(t).sample(size, rng=1),
+            partial(euler, drift, time, steps, size),
+            rounds=3,
+        )
         yield Row(
-            f"Diffusion, {drift.__name__} drift: speed over the Euler scheme",
+            f"Diffusion, {name}: speed over the Euler scheme",
             theirs / ours,
             "x",
             f"{size:,} paths to time {time:g} in {ours:.2g} s; Euler's step is 1/{steps / time:g}",
+            at_least=1 if drift is well_drift else None,
         )
     short, long = race(
         *(partial(sine_diffusion(time).sample, min(size, 4096), rng=1) for time in (16, 160)),

@@ -13,6 +13,7 @@ from ftps.bernoulli._factories import (
     ProductFactory,
     VonNeumannFactory,
 )
+from ftps.bernoulli._function import FunctionFactory
 from ftps.bernoulli._linear import DifferenceFactory, LinearFactory, ReciprocalFactory, SumFactory
 from ftps.bernoulli._series import AlternatingSeriesFactory, SeriesFactory
 from ftps.bernoulli._two_coin import TwoCoinFactory
@@ -26,6 +27,7 @@ __all__ = [
     "DifferenceFactory",
     "Estimate",
     "ExponentialFactory",
+    "FunctionFactory",
     "LinearFactory",
     "LogisticFactory",
     "MixtureFactory",

@@ -6,7 +6,7 @@ from libc.math cimport exp
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 
 from ftps._core cimport Span, finish_draw, spend, within_budget
-from ftps._streams cimport MAIN, Stream, chance, next_below, next_word, open_stream
+from ftps._streams cimport MAIN, Stream, chance, fine_uniform, next_below, next_word, open_stream
 from ftps.bernoulli._program cimport BATCHES, CALLABLE, KNOWN, RECORDED, Kind, Node, Program
 from ftps.bernoulli._supply cimport STOP, Buffer, Supply
 from ftps.bernoulli._variates cimport decide, exponential, toss
@@ -152,6 +152,8 @@ cdef class Machine:
             return toss(&self.stream, node.numbers[0])
         if node.kind == Kind.WALK:
             return self._walk(node)
+        if node.kind == Kind.BERNSTEIN:
+            return self._bernstein(node)
         # `Kind` lists the coins before the factories.
         if node.kind <= RECORDED:
             return self._ask(node)
@@ -240,6 +242,50 @@ cdef class Machine:
         else:
             return self._series(node)
         self.depth = rounds
+        return result
+
+    cdef inline int64_t _heads(self, const Node* coin, int64_t flips) noexcept nogil:
+        """Return the heads in so many flips, or -1 to stop."""
+        cdef int64_t result, heads = 0
+        cdef Stream stream = self.stream
+        if coin.kind == KNOWN and flips <= self.budget - self.steps:
+            for _ in range(flips):
+                heads += toss(&stream, coin.numbers[0])
+            self.stream, self.steps, self.credit = stream, self.steps + flips, self.credit - flips
+            return heads
+        for _ in range(flips):
+            result = self._flip(coin)
+            if result == STOP:
+                return -1
+            heads += result
+        return heads
+
+    cdef int64_t _bernstein(self, const Node* node) noexcept nogil:
+        """A uniform gives a verdict for each count of heads. Flip until just one is in reach."""
+        cdef const Node* coin = node.inputs[0]
+        cdef int64_t degree = (node.size >> 1) - 1
+        cdef const double* lower = node.numbers
+        cdef const double* upper = lower + degree + 1
+        cdef double uniform = fine_uniform(&self.stream)
+        cdef int64_t result, flips, heads = 0, most = degree, change = 0
+        cdef int verdict = 0
+        # The counts from `heads` to `most` are in reach, and those before `change` have `verdict`.
+        while change <= most:
+            verdict = (uniform <= lower[heads]) + (uniform <= upper[heads])
+            change += 1
+            while change <= most and (
+                (uniform <= lower[change]) + (uniform <= upper[change]) == verdict
+            ):
+                change += 1
+            while heads < change <= most:
+                # Neither end can get to `change` in fewer flips.
+                flips = min(change - heads, most + 1 - change)
+                result = self._heads(coin, flips)
+                if result < 0:
+                    return STOP
+                heads, most = heads + result, most + result - flips
+        result = self._flip(node.inputs[1]) if verdict == 1 else verdict >> 1
+        self.depth = verdict == 1
         return result
 
     cdef int64_t _series(self, const Node* node) noexcept nogil:

@@ -24,6 +24,9 @@ cpdef enum Kind:
     SERIES
     ALTERNATING
     RACE
+    # For each count of heads of the first input, the chance of heads; and then for each, that
+    # chance plus the chance of leaving the answer to the second input.
+    BERNSTEIN
 
 
 cdef struct Node:

@@ -18,6 +18,7 @@ class Kind(enum.IntEnum):
     SERIES = 12
     ALTERNATING = 13
     RACE = 14
+    BERNSTEIN = 15
 
 class Program:
     def __init__(self, rows: Sequence[tuple[int, Sequence[int], Sequence[float], Any]]) -> None: ...

@@ -62,17 +62,19 @@ def test_each_point_of_a_bridge_lies_on_a_brownian_path():
     # A slip at the later points of a bridge would hardly show in the law of its end.
     size, rate = 60_000, 4.0
     one_move = np.ones(1, np.int64), np.ones(1)
-    paths = Paths(Span((1, 2), 0, size), np.empty((size, 1)), *one_move, -rate, 0, np.zeros((1, 3)))
+    paths = Paths(
+        Span((1, 2), 0, size), np.empty((size, 1)), np.zeros((1, 3)), 0, 0, *one_move, -rate, 0
+    )
     times = (np.arange(400) + 0.5) / 400
     grid = np.linspace(-6, 6, 601)
     for nth in range(4):
-        ends, points = paths.ask_all()
+        ends, points, lows, _ = paths.ask_all()
         if nth:
             assert_rate(len(points), size, stats.gamma.cdf(rate, nth))
             weights = stats.gamma.pdf(rate * times, nth)
             cdf = stats.norm.cdf(grid[:, None] / np.sqrt(times)) @ weights / weights.sum()
             assert_continuous(points, partial(np.interp, xp=grid, fp=cdf), bins=20)
-        paths.answer(np.zeros(len(ends)), np.zeros(len(points)), np.full(len(points), -rate))
+        paths.answer(np.zeros(len(ends)), np.zeros(len(points)), np.full(len(points), -rate), lows)
 
 
 def test_sine_settles_at_a_cost_linear_in_the_horizon():

@@ -68,6 +68,7 @@ CASES = {
     "sum": lambda: ftps.SumFactory(LOW, LOW, 0.5),
     "difference": lambda: ftps.DifferenceFactory(HIGH, LOW, 0.4),
     "reciprocal": lambda: ftps.ReciprocalFactory(HIGH, 0.3, 0.3),
+    "function": lambda: ftps.FunctionFactory(HIGH, np.sin),
     "two_coin": lambda: ftps.TwoCoinFactory(LOW, HIGH),
     "series": lambda: ftps.SeriesFactory(LOW, halves),
     "alternating_series": lambda: ftps.AlternatingSeriesFactory(HIGH, [1, 0.9, 0.5]),

@@ -3,24 +3,44 @@ from numpy.typing import NDArray
 
 from ftps._core import Span
 
-class Paths:
+_Floats = NDArray[np.float64]
+
+class Batch:
     finished: int
     origin: int
     spent: int
+    def ask_all(self) -> list[_Floats]: ...
+    def answer(
+        self, potentials: _Floats, drifts: _Floats, phi: _Floats, bounds: _Floats
+    ) -> tuple[float, ...] | None: ...
+    def proceed(self) -> bool: ...
+
+class Paths(Batch):
     def __init__(
         self,
         span: Span,
-        out: NDArray[np.float64],
+        out: _Floats,
+        origins: _Floats,
+        origin: int,
+        spent: int,
         moves: NDArray[np.int64],
-        durations: NDArray[np.float64],
+        durations: _Floats,
         low: float,
         high: float,
-        origins: NDArray[np.float64],
-        origin: int = 0,
-        spent: int = 0,
     ) -> None: ...
-    def ask_all(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
-    def answer(
-        self, potentials: NDArray[np.float64], drifts: NDArray[np.float64], phi: NDArray[np.float64]
-    ) -> tuple[float, float] | None: ...
-    def proceed(self) -> bool: ...
+
+class LayeredPaths(Batch):
+    def __init__(
+        self,
+        span: Span,
+        out: _Floats,
+        origins: _Floats,
+        origin: int,
+        spent: int,
+        gaps: _Floats,
+        low: float,
+        high: float,
+        slope: float | None,
+        margin: float,
+        slack: float,
+    ) -> None: ...

@@ -8,6 +8,8 @@ while f is positive it stays under the solution of g'' = M^2 g that is tangent t
 
 As f is positive on the whole line, w lies in [0, 1]. So y is proposed from N(x + Mt, t) with chance
 w, and else from N(x - Mt, t). It passes this test and the bridge's with chance exp(-(u - l) t).
+
+layered.pxi has the method for a bound on each interval, and for bridges.
 """
 
 import math
@@ -18,23 +20,26 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ftps._core import Span
+from ftps._discrete.methods.contest import rough
 from ftps._runtime import validate
-from ftps.applications._diffusion.calculus import require_slope
-from ftps.applications._diffusion.kernel import Paths
+from ftps.applications._diffusion.kernel import Batch, LayeredPaths, Paths
+from ftps.applications._diffusion.promises import (
+    BOUND_SLACK,
+    MOST_TILES,
+    TILES_AROUND_START,
+    UPPER,
+    Promises,
+)
 from ftps.sampler import Sampler
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Function: TypeAlias = Callable[[_Floats], ArrayLike]
 
-# Relative to the bounds: what rounding in the user's functions may add.
-_BOUND_SLACK = 1e-10
 _MOST_MOVES = 2.0**60
 # Paths advance together. Long ones go in smaller batches, so that some finish every second or so.
 _MOST_PATHS, _LEAST_PATHS, _MOVES_PER_BATCH = 8192, 256, 2**22
-# The functions are compared on tiles of the line: those around the starts, and those that paths
-# reach. At most so many are taken at once, and in all.
-_TILES_AROUND_START, _TILES_AT_ONCE, _MOST_TILES = 3, 256, 2**14
 _ROUNDS_PER_LOOK, _POINTS_PER_LOOK = 8, 64
+_MOST_BRIDGE_PROPOSALS, _PARTICLES = 2e4, 128  # past which a lone bridge takes seconds
 
 
 class Diffusion(Sampler):
@@ -45,8 +50,9 @@ class Diffusion(Sampler):
     .. math:: dX_t = a(X_t) \, dt + dW_t
 
     at given times, by retrospective rejection [1]_. The drift a must be continuous and piecewise
-    smooth, and :math:`\phi = (a^2 + a') / 2` must lie within `bounds` on the whole real line. A
-    path takes about :math:`e (u - l)` proposals for each unit of time.
+    smooth, and :math:`\phi = (a^2 + a') / 2` must lie within `bounds`. If both are numbers, a path
+    takes about :math:`e (u - l)` proposals for each unit of time. An unbounded drift needs a bound
+    for each interval instead [2]_.
 
     Parameters
     ----------
@@ -59,11 +65,18 @@ class Diffusion(Sampler):
         The derivative a'.
     antiderivative : callable
         Any A with A' = a.
-    bounds : (float, float)
-        The pair (l, u), with :math:`l \le \phi \le u`. Loose bounds cost time, never accuracy.
+    bounds : (float, float or callable)
+        The pair (l, u), with :math:`l \le \phi \le u` on the whole line. Or u is a function of two
+        arrays, ``u(low, high)``, that bounds :math:`\phi` on each of those intervals. Loose bounds
+        cost time, never accuracy.
     start : float or array_like, optional
         The value at time 0. A draw holds an independent path from each start, and its shape is that
         of `start` followed by that of `times`.
+    max_derivative : float, optional
+        A number that a' never exceeds. It is needed if u is a function, unless `end` is given.
+    end : (float, float or array_like), optional
+        A time and a value. Paths are then bridges, which have that value at that time. An array of
+        values broadcasts with `start`. The cost grows exponentially with the time.
 
     Raises
     ------
@@ -75,6 +88,9 @@ class Diffusion(Sampler):
     ----------
     .. [1] A. Beskos, O. Papaspiliopoulos and G. O. Roberts (2006), "Retrospective exact simulation
        of diffusion sample paths with applications", Bernoulli 12, 1077-1098.
+    .. [2] A. Beskos, O. Papaspiliopoulos and G. O. Roberts (2008), "A factorisation of diffusion
+       measure and finite sample path constructions", Methodology and Computing in Applied
+       Probability 10, 85-104.
 
     Examples
     --------
@@ -94,6 +110,7 @@ class Diffusion(Sampler):
 
     _unit = "proposals"
     _method = "retrospective_rejection"
+    _margin = 1.0  # of a layer, over the root of its time
 
     def __init__(
         self,
@@ -102,158 +119,117 @@ class Diffusion(Sampler):
         *,
         derivative: _Function,
         antiderivative: _Function,
-        bounds: tuple[float, float],
+        bounds: tuple[float, float | Callable[[_Floats, _Floats], ArrayLike]],
         start: ArrayLike = 0.0,
+        max_derivative: float | None = None,
+        end: tuple[float, ArrayLike] | None = None,
     ) -> None:
-        self._functions = {
-            "drift": drift,
-            "derivative": derivative,
-            "antiderivative": antiderivative,
-        }
-        for name, function in self._functions.items():
-            validate.function(name, function)
-        self._low, self._high = _parse_bounds(bounds)
-        starts = _parse_starts(start)
-        self._starts, self._start_shape = starts.ravel(), starts.shape
+        starts = ends = _parse_starts(start)
         asked = validate.real_array("times", times)
         if not asked.size:
             raise ValueError("times must hold at least one time")
         if asked.min() < 0:
             raise ValueError(f"times must be at least 0, got {asked.min()}")
-        self._event = starts.shape + asked.shape, np.dtype(np.float64)
-
         distinct, self._columns = np.unique(asked.ravel(), return_inverse=True)
-        if float(distinct[-1]) * (self._high - self._low) > _MOST_MOVES:
-            raise ValueError(f"times up to {distinct[-1]} are out of reach with bounds={bounds}")
-        gaps = np.diff(distinct, prepend=0.0)
-        self._moves = np.maximum(np.ceil(gaps * (self._high - self._low)), gaps > 0).astype(
-            np.int64
-        )
-        self._durations = gaps / np.maximum(self._moves, 1)
+        if end is not None:
+            last, starts, ends = _parse_end(end, starts, distinct[-1])
+            distinct = np.union1d(distinct, last)
+        self._event = starts.shape + asked.shape, np.dtype(np.float64)
+        self._gaps, horizon = np.diff(distinct, prepend=0.0), float(distinct[-1])
+        functions = {"drift": drift, "derivative": derivative, "antiderivative": antiderivative}
+        self._promises = own = Promises(functions, bounds, max_derivative, starts, horizon)
+        self._is_bridge, is_layered = end is not None, own.high == math.inf
+        if is_layered and end is None and max_derivative is None:
+            raise TypeError(
+                "a function as the upper of bounds needs max_derivative, a number that the "
+                "derivative never exceeds"
+            )
+        rate = own.unit**2 if is_layered else own.high - own.low
+        if horizon * rate > _MOST_MOVES:
+            raise ValueError(f"times up to {horizon} are out of reach with {own}")
+        self._moves = np.maximum(np.ceil(self._gaps * rate), self._gaps > 0).astype(np.int64)
 
-        potentials = self._evaluate("antiderivative", self._starts)
-        # The bounds set the scale: |a| <= unit and |a'| <= unit^2.
-        self._unit_drift = math.sqrt(2 * max(self._high, self._high - self._low)) or 1.0
-        self._compared: set[float] = set()
-        self._compare_functions(self._tiles_of(self._starts), _TILES_AROUND_START)
-        drifts = self._drift_and_phi(self._starts)[0]
-        self._origins = np.column_stack([self._starts, drifts, potentials])
+        potentials = own.evaluate("antiderivative", own.starts)
+        own.compare(own.tiles_of(own.starts) | own.tiles_of(ends.ravel()), TILES_AROUND_START)
+        drifts, phi = own.drift_and_phi(own.starts)
+        self._origins = np.column_stack([own.starts, drifts, potentials, phi, ends.ravel()])
+        if self._is_bridge:
+            self._log_proposals = _log_bridge_proposals(own, self._origins, horizon)
+            if self._log_proposals > math.log(_MOST_BRIDGE_PROPOSALS):
+                self._doubt = f"A draw may take very long. {self._slow_cause()}"
+
+    def _paths(self, span: Span, out: _Floats, origin: int, spent: int) -> Batch:
+        own, where = self._promises, (span, out, self._origins, origin, spent)
+        if not self._is_bridge and own.high < math.inf:
+            durations = self._gaps / np.maximum(self._moves, 1)
+            return Paths(*where, self._moves, durations, own.low, own.high)
+        slope = None if self._is_bridge else own.max_derivative
+        return LayeredPaths(*where, self._gaps, own.low, own.high, slope, self._margin, BOUND_SLACK)
 
     def _draw(self, span: Span, out: _Floats) -> _Floats:
-        rows = out.reshape(-1, len(self._columns))
+        rows, own = out.reshape(-1, len(self._columns)), self._promises
         batch = _MOVES_PER_BATCH // max(int(self._moves.sum()), len(self._moves))
         batch = min(max(batch, _LEAST_PATHS), _MOST_PATHS)
-        model = self._moves, self._durations, self._low, self._high, self._origins
         first = origin = spent = 0
         while span.done < span.count and span.proceed(spent):
             values = np.empty((min(batch, len(rows) - first), len(self._moves)))
-            paths = Paths(span, values, *model, origin, spent)
+            paths = self._paths(span, values, origin, spent)
             reached = self._follow(paths)
-            self._compare_functions(reached | self._tiles_of(values[: paths.finished].ravel()), 1)
+            own.compare(reached | own.tiles_of(values[: paths.finished].ravel()), 1)
             rows[first : first + paths.finished] = values[: paths.finished, self._columns]
             first, origin, spent = first + paths.finished, paths.origin, paths.spent
         return out
 
-    def _follow(self, paths: Paths) -> set[float]:
+    def _follow(self, paths: Batch) -> set[float]:
         """Run the paths to their ends. Returns tiles in which some were seen on the way."""
         reached: set[float] = set()
-        rounds = 0
+        rounds, own = 0, self._promises
         while paths.proceed():
-            ends, points = paths.ask_all()
+            ends, points, lows, highs = paths.ask_all()
             rounds += 1
-            if rounds % _ROUNDS_PER_LOOK == 0 and len(reached) < _MOST_TILES:
-                reached.update(np.floor(ends[:_POINTS_PER_LOOK] * self._unit_drift).tolist())
-            potentials = self._evaluate("antiderivative", ends)
-            if move := paths.answer(potentials, *self._drift_and_phi(points)):
-                raise ValueError(
-                    f"antiderivative rises more from x = {move[0]} to {move[1]} than bounds="
-                    f"({self._low}, {self._high}) allow. Either it is not an antiderivative of "
-                    "drift, or (drift^2 + derivative) / 2 exceeds the upper bound between them."
-                )
+            if rounds % _ROUNDS_PER_LOOK == 0 and len(reached) < MOST_TILES:
+                seen = (points if self._is_bridge else ends)[:_POINTS_PER_LOOK]
+                reached.update(np.floor(seen * own.unit).tolist())
+            potentials, bounds = (
+                own.evaluate("antiderivative", ends),
+                own.evaluate(UPPER, lows, highs),
+            )
+            if found := paths.answer(potentials, *own.drift_and_phi(points), bounds):
+                raise own.fault(found)
         return reached
 
-    def _evaluate(self, name: str, points: _Floats) -> _Floats:
-        if not len(points):
-            return np.empty(0)
-        # Copies both ways: a function may work in place, or return one buffer every time.
-        given = np.asarray(self._functions[name](points.copy()))
-        if given.dtype.kind not in "biuf":
-            raise TypeError(f"{name} must return real numbers, got values of type {given.dtype}")
-        if given.shape not in (points.shape, ()):
-            raise ValueError(
-                f"{name} must return one value for each point, shape {points.shape}, but it "
-                f"returned shape {given.shape}"
-            )
-        values = np.empty(len(points))
-        values[:] = given
-        if not np.isfinite(values).all():
-            at = np.isfinite(values).argmin()
-            raise ValueError(
-                f"{name} must be finite, but it is {values[at]} at {self._place(points, at)}"
-            )
-        return values
-
-    def _drift_and_phi(self, points: _Floats) -> tuple[_Floats, _Floats]:
-        if not len(points):
-            return points, points
-        drifts = self._evaluate("drift", points)
-        low, high = self._low, self._high
-        slack = _BOUND_SLACK * max(-low, high)
-        with np.errstate(over="ignore"):
-            half_squares = drifts * drifts / 2
-        phi = half_squares + self._evaluate("derivative", points) / 2
-        if phi.min() < low - slack or phi.max() > high + slack:
-            at = np.maximum(low - phi, phi - high).argmax()
-            raise ValueError(
-                f"(drift^2 + derivative) / 2 is {phi[at]} at {self._place(points, at)}, outside "
-                f"bounds=({low}, {high})"
-            )
-        if half_squares.max() > high + slack:
-            at = half_squares.argmax()
-            raise ValueError(
-                f"drift is {drifts[at]} at {self._place(points, at)}, so bounds=({low}, {high}) "
-                "cannot hold on the whole line: they would keep it within "
-                f"{math.sqrt(2 * high)} of 0"
-            )
-        return drifts, phi
-
-    def _place(self, points: _Floats, at: np.intp) -> str:
-        """Return a point's name for an error message, with its index if it is one of the starts."""
-        if points is not self._starts or not self._start_shape:
-            return f"x = {points[at]}"
-        index = ", ".join(map(str, np.unravel_index(at, self._start_shape)))
-        return f"start[{index}] = {points[at]}"
-
-    def _tiles_of(self, points: _Floats) -> set[float]:
-        if not len(points):
-            return set()
-        low, high = (np.floor(end * self._unit_drift) for end in (points.min(), points.max()))
-        if high - low < 2 * _TILES_AROUND_START:
-            return {float(low) + step for step in range(int(high - low) + 1)}
-        return set(np.unique(np.floor(points * self._unit_drift)).tolist())
-
-    def _compare_functions(self, tiles: set[float], margin: int) -> None:
-        """Check `tiles`, and `margin` more on either side, except those that have passed."""
-        if len(self._compared) >= _MOST_TILES:
-            return
-        if len(tiles) > _TILES_AT_ONCE:
-            ordered = np.sort(list(tiles - self._compared))
-            ranks = np.linspace(0, len(ordered) - 1, min(len(ordered), _TILES_AT_ONCE))
-            tiles = set(ordered[ranks.astype(np.intp)].tolist())
-        new = {tile + step for tile in tiles for step in range(-margin, margin + 1)}
-        if not (new := new - self._compared):
-            return
-        unit, places = self._unit_drift, np.sort(list(new))
-        require_slope(self._evaluate, "antiderivative", "drift", places, 1 / unit, unit)
-        read = require_slope(self._evaluate, "drift", "derivative", places, 1 / unit, unit**2)
-        self._drift_and_phi(read)
-        self._compared = self._compared | new  # a new set, as another thread may be reading it
-
     def _slow_cause(self) -> str:
+        if self._is_bridge:
+            proposals = rough(math.exp(min(self._log_proposals, 700)))
+            return (
+                f"Each bridge takes roughly {proposals} proposals, a cost that grows exponentially "
+                "with its length. A shorter bridge needs fewer, as does a tighter lower bound."
+            )
+        if self._promises.high == math.inf:
+            return "Moves are short where the drift is strong, and where the bounds are loose."
         return (
             f"Each path makes {int(self._moves.sum()):,} moves; tighter bounds or a shorter "
             "horizon need fewer."
         )
+
+
+def _log_bridge_proposals(promises: Promises, origins: _Floats, time: float) -> float:
+    """Estimate the log of the costliest bridge's proposals, by particles on a grid of times."""
+    ends = origins[np.unique([*origins[:, ::4].argmin(axis=0), *origins[:, ::4].argmax(axis=0)])]
+    rng, x = np.random.default_rng(0), np.repeat(ends[:, :1], _PARTICLES, axis=1)
+    logs, steps = np.zeros(len(ends)), int(np.clip(4 * time * promises.unit**2, 8, 200))
+    for left in range(steps, 0, -1):
+        noise = math.sqrt(time / steps * (left - 1) / left) * rng.standard_normal(x.shape)
+        before, x = x, x + (ends[:, 4:] - x) / left + noise
+        phi = promises.drift_and_phi((before + x).ravel() / 2)[1].reshape(x.shape)
+        costs = (phi - promises.low) * time / steps
+        sums = np.exp(costs.min(axis=1, keepdims=True) - costs).cumsum(axis=1)
+        logs += costs.min(axis=1) - np.log(sums[:, -1] / _PARTICLES)
+        marks = (np.arange(_PARTICLES) + 0.5) / _PARTICLES
+        x = np.array(
+            [own[each.searchsorted(marks * each[-1])] for own, each in zip(x, sums, strict=True)]
+        )
+    return float(logs.max())
 
 
 def _parse_starts(start: Any) -> _Floats:
@@ -265,16 +241,22 @@ def _parse_starts(start: Any) -> _Floats:
     return starts
 
 
-def _parse_bounds(bounds: Any) -> tuple[float, float]:
+def _parse_end(end: Any, starts: _Floats, last: float) -> tuple[float, _Floats, _Floats]:
+    """Return the bridge's time, and its starts and ends in one shape."""
     try:
-        low, high = bounds
+        time, value = end
     except (TypeError, ValueError):
-        raise TypeError(f"bounds must be a pair (lower, upper), got {bounds!r}") from None
-    low = validate.real("the lower of bounds", low, low=-1e300)
-    high = validate.real("the upper of bounds", high, low=low, high=1e300)
-    if high < 0:
+        raise TypeError(f"end must be a pair (time, value), got {end!r}") from None
+    time = validate.real("the time of end", time, above=0)
+    if last > time:
+        raise ValueError(f"times must not pass the time of end, {time}; got {last}")
+    ends = validate.real_array("the value of end", value)
+    try:
+        starts, ends = np.broadcast_arrays(starts, ends)
+    except ValueError:
+        ends = np.empty(0)
+    if not ends.size:
         raise ValueError(
-            f"the upper of bounds must be at least 0, got {high}: no drift keeps "
-            "(drift^2 + derivative) / 2 under a negative bound on the whole line"
+            f"the value of end must be one number, or broadcast with start's shape {starts.shape}"
         )
-    return low, high
+    return time, starts.copy(), ends
