@@ -147,8 +147,8 @@ def function_rows(draws: int, rounds: int) -> Iterator[Row]:
         built, ours, walks, theirs = race(build, *rivals, rounds=rounds)
         flip = ours / coin.run(draws, rng=1).steps.sum()
         detail = (
-            f"set-up {built * 1e3:.1f} ms; {ours / draws * 1e9:.0f} ns a draw; {flip * 1e9:.1f} ns a "
-            f"flip, and the linear factory {walks / linear_flips * 1e9:.1f}"
+            f"set-up {built * 1e3:.1f} ms; {ours / draws * 1e9:.0f} ns a draw; {flip * 1e9:.1f} ns "
+            f"a flip, and the linear factory {walks / linear_flips * 1e9:.1f}"
         )
         if by_hand is not None:
             detail += f"; {type(by_hand).__name__} takes 1 flip and {theirs / draws * 1e9:.0f} ns"

@@ -156,7 +156,7 @@ def _planned_wider(f: Function, polynomial: Chebyshev) -> tuple[_Stretch, Plan] 
 
 
 def _widened(f: Function, own: float, limit: float, other: float, most_terms: int) -> list[float]:
-    """Return the furthest that one end of the domain can move towards `limit`, and some less far."""
+    """Return the furthest that an end of the domain can go towards `limit`, and some less far."""
     if own == limit:
         return [limit]
     for share in _WIDENINGS:

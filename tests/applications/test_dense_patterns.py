@@ -148,7 +148,7 @@ def test_more_points_than_a_packing_holds(window, periodic, radius, fitting, too
 
 
 def test_a_packing_out_of_reach_warns():
-    model = Strauss(SQUARE, n=110, radius=0.1, gamma=0)
+    model = Strauss(SQUARE, n=30, radius=0.2, gamma=0)
     with (
         pytest.warns(ftps.SlowSamplingWarning, match="gives n points.*should take"),
         pytest.raises(ftps.BudgetExceeded),

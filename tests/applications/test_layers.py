@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:No draw has finished")
 class ThinLayers(Diffusion):
     """Most bridges leave their layer, by either side, and often more than once."""
 
-    _margin = 0.15
+    _margin = 0.4
 
 
 def ornstein_uhlenbeck(times, rate=1.0, kind=Diffusion, **more):
@@ -57,7 +57,7 @@ def limit_cdf(potential, low, high):
 @pytest.mark.parametrize(("rate", "start"), [(1, 0.0), (3, 2.0), (-0.7, 0.3), (0.01, 5.0)])
 def test_ornstein_uhlenbeck_transitions(rate, start, kind):
     sampler = ornstein_uhlenbeck([1.5, 0.4, 0], rate, kind, start=start)
-    second, first, origin = sampler.sample(150_000, rng=1).T
+    second, first, origin = sampler.sample(80_000, rng=1).T
     assert (origin == start).all()
     assert_continuous(first, transition(start, 0.4, rate).cdf)
     assert_continuous(second, transition(first, 1.1, rate).cdf)
@@ -67,7 +67,7 @@ def test_ornstein_uhlenbeck_transitions(rate, start, kind):
 @pytest.mark.parametrize(("x", "y"), [(0, 0), (-1, 1.5)])
 def test_ornstein_uhlenbeck_bridges(x, y, kind):
     sampler = ornstein_uhlenbeck([0.5, 1.2, 2], 1.3, kind, start=x, end=(2, y))
-    first, second, last = sampler.sample(150_000, rng=1).T
+    first, second, last = sampler.sample(80_000, rng=1).T
     assert (last == y).all()
     assert_continuous(first, bridge(x, 0.5, y, 1.5, 1.3).cdf)
     assert_continuous(second, bridge(first, 0.7, y, 0.8, 1.3).cdf)

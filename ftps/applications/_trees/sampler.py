@@ -192,6 +192,11 @@ class SpanningTree(EdgeSets):
         float
             The natural log.
 
+        Raises
+        ------
+        MemoryError
+            If the graph is so large and well connected that its factors do not fit.
+
         Examples
         --------
         >>> import math
