@@ -40,16 +40,18 @@ def machine() -> dict[str, object]:
     return details
 
 
-def table_line(row: Row) -> str:
+def figure(row: Row) -> str:
     if row.value is None:
-        value = "skipped"
-    else:
-        value = f"{row.value:,.0f}" if row.value >= 1000 else f"{row.value:.3g}"
-        value += f" {row.unit}"
+        return "skipped"
+    value = f"{row.value:,.0f}" if row.value >= 1000 else f"{row.value:.3g}"
+    return f"{value} {row.unit}".strip()
+
+
+def table_line(row: Row) -> str:
     limits = ((">=", row.at_least), ("<=", row.at_most))
     target = ", ".join(f"{sign} {limit:g}" for sign, limit in limits if limit is not None)
     verdict = {True: " met", False: " MISSED", None: ""}[row.met]
-    return f"| {row.name} | {value} | {target}{verdict} | {row.detail} |"
+    return f"| {row.name} | {figure(row)} | {target}{verdict} | {row.detail} |"
 
 
 def main() -> None:

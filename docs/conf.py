@@ -3,6 +3,9 @@
 import re
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import ftps
 
 project = "ftps"
@@ -21,6 +24,7 @@ numpydoc_show_class_members = False
 
 html_theme = "furo"
 html_title = f"ftps {release}"
+html_math_renderer = "mathml"
 html_show_copyright = False
 html_static_path = ["_static"]
 html_css_files = ["layout.css"]
@@ -59,7 +63,16 @@ def escape_initials(
     lines[:] = [re.sub(r"^(\s*\.\. \[\S+\] )(?=[A-Z]\. )", r"\1\\", line) for line in lines]
 
 
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Browsers draw MathML by themselves, so formulas need no script and no network."""
+    is_block = isinstance(node, nodes.math_block)
+    formula = convert(node.astext(), display="block" if is_block else "inline")
+    writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-process-docstring", escape_initials, priority=900)
     app.connect("autodoc-process-signature", hide_private_constructors, priority=100)
     app.connect("autodoc-skip-member", hide_shared_members)

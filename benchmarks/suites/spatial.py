@@ -68,7 +68,7 @@ def dense_patterns(settings: Settings) -> Iterator[Row]:
             continue
         count = settings.pick(200, 30, 1)
         built, draws = race(build, partial(build().sample, count), rounds=3)
-        detail = f"set-up {built * 1e3:.1f} ms; spatstat's perfect sampler is not run, as it stalls"
+        detail = f"set-up {built * 1e3:.1f} ms, and a draw {draws / count * 1e3:.1f}"
         cost = (built + draws / count) * 1e3
         yield Row(f"Fitted model: {name}, build and one draw", cost, "ms", detail, at_most=target)
     count, radius = settings.pick(20, 3, 1), math.sqrt(0.4 / math.pi / 1000)

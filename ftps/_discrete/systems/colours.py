@@ -1,5 +1,6 @@
 """The numbers that define a Potts model, apart from any way of sampling it."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -80,9 +81,9 @@ class ColourSystem:
 
         A value is 0 or less. It is -inf where the node is fixed at another colour.
         """
-        # NumPy is far quicker with the colours as the first axis.
-        field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q)).T.copy()
-        best = field.max(axis=0) if self.beta > 0 else field.min(axis=0)
+        field = np.broadcast_to(self.field, (*self.field.shape[:-1], self.q)).T
+        # A colour at a time, as NumPy is slow to reduce along a short last axis.
+        best = functools.reduce(np.maximum if self.beta > 0 else np.minimum, field)
         for colour in range(self.q):
             penalty = self.beta * (field[colour] - best)
             if self.fixed is not None:

@@ -21,7 +21,7 @@ _TILE_CLASHES, _TILE_POINTS = (
 _MOST_LEVELS = 1000
 # A pilot makes this many proposals at first, and more while they are few beside a draw's.
 _LEAST_PILOT, _MOST_PILOT, _PILOT_SHARE = 2000, 3_000_000, 1 / 4
-_BRISK_PROPOSALS = 1e6  # of a draw, up to which a rough estimate will do
+_BRISK_PROPOSALS = 1e7  # of a draw, up to which a rough estimate will do
 _PILOT_RUNS = 24
 
 
@@ -112,7 +112,7 @@ class Pieces:
             return float(pilot.steps_for(piece, _PILOT_RUNS))
 
         while True:
-            runs = max(min(4 * int(allowed) // len(self.halves), 400), 1)
+            runs = max(min(2 * int(allowed) // len(self.halves), 400), 1)
             frictions = self._pooled(stitches(Span(PILOT_KEY, 0, 0)).frictions(runs))
             logs = self._log_proposals(frictions, factors)[:, 0]
             is_quick = logs <= max(np.log(allowed / _PILOT_RUNS), logs.min())

@@ -165,7 +165,8 @@ class Process:
             mean = found.points
             if len(self.radii):
                 pilot = found.chains(Span(PILOT_KEY, 0, 0))
-                mean = pilot.rough_count(_TUNING_SWEEPS, _TUNING_RUNS + 200 // count)
+                runs = (_TUNING_RUNS + 200 // count) * min(10 * count / found.points, 1)
+                mean = pilot.rough_count(_TUNING_SWEEPS, math.ceil(runs))
             # The variance is also the slope of the mean in the log of the scale.
             crowding = max(math.log(found.points / max(mean, 0.1)), 0)
             variance = max(mean, 0.5) / (1 + crowding) ** (1 + 0.5 * (self.gammas == 0).any())

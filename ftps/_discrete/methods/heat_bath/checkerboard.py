@@ -105,8 +105,8 @@ def _build(sides: tuple[int, ...], wraps: tuple[bool, ...]) -> Checkerboard:
         job_lines.append(busy)
         job_masks.append(np.stack([update[busy], *(face[phase % 2, busy] for face in faces)], 1))
     kinds: dict[bytes, int] = {}
-    every = np.concatenate(job_masks).ravel().view(f"V{(1 + len(faces)) * LINE // 8}").tolist()
-    job_kinds = [kinds.setdefault(job, len(kinds)) for job in every]
+    jobs = (each.ravel().view(f"V{(1 + len(faces)) * LINE // 8}").tolist() for each in job_masks)
+    job_kinds = [kinds.setdefault(job, len(kinds)) for phase in jobs for job in phase]
     masks = np.frombuffer(b"".join(kinds), np.uint8).reshape(len(kinds), -1, LINE // 8)
     return Checkerboard(
         sides,
