@@ -40,7 +40,7 @@ cdef class Junctions(Eliminator):
         self.junctions, self.weights, self.places = Buffer(sizeof(Junction)), Buffer(8), Buffer(4)
         cdef int32_t step, steps = model.order.shape[0]
         self.values[:] = -1
-        if steps > MOST_JUNCTIONS or not self._plan_all(NULL, 14 * MOST_WORK * steps):
+        if not 0 < steps <= MOST_JUNCTIONS or not self._plan_all(NULL, 14 * MOST_WORK * steps):
             return
         for step in range(steps):
             self._tabulate(step)
