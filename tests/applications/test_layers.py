@@ -15,7 +15,7 @@ from tests.cases.diffusion import (
     well_potential,
     well_slope,
 )
-from tests.harness import assert_continuous, fits
+from tests.harness import assert_continuous, assert_rate, fits
 
 pytestmark = pytest.mark.filterwarnings("ignore:No draw has finished")
 
@@ -71,6 +71,13 @@ def test_ornstein_uhlenbeck_bridges(x, y, kind):
     assert (last == y).all()
     assert_continuous(first, bridge(x, 0.5, y, 1.5, 1.3).cdf)
     assert_continuous(second, bridge(first, 0.7, y, 0.8, 1.3).cdf)
+
+
+@pytest.mark.parametrize("kind", [Diffusion, ThinLayers])
+def test_a_bridge_stands_with_the_chance_that_theory_gives(kind):
+    # With no point on the way, many rejections come only after the bridge has left a thin layer.
+    steps = ornstein_uhlenbeck(2, 1.3, kind, end=(2, 0)).run(200_000, rng=1).steps
+    assert_rate(len(steps), steps.sum(), np.sqrt(2.6 / np.sinh(2.6)))
 
 
 @pytest.mark.parametrize("from_ends", [False, True])
